@@ -1,0 +1,2 @@
+// Package blockio holds the request types that learn shares with its internal packages.
+package blockio

@@ -1,0 +1,96 @@
+package learn
+
+import (
+	"time"
+
+	"github.com/vsdfs/vsdfs/learn/internal/feature"
+	"github.com/vsdfs/vsdfs/learn/internal/probe"
+	"github.com/vsdfs/vsdfs/learn/internal/tree"
+)
+
+// cachedWrites is how many scattered writes a drive's cache is taken to hold.
+const cachedWrites = 16
+
+// A Stream prices one history of requests. It is not safe for concurrent use.
+type Stream struct {
+	model   *Model
+	head    feature.Head
+	history *feature.History // nil if the model has no use for it
+	clock   time.Duration    // on the modelled device's own timeline
+	backlog float64          // nanoseconds of cached writes that have yet to reach the platter
+	moved   bool             // a sync has taken the head away
+	x       feature.Vector
+}
+
+// NewStream starts an empty history.
+func (m *Model) NewStream() *Stream {
+	s := &Stream{model: m}
+	if m.history {
+		s.history = new(feature.History)
+	}
+	return s
+}
+
+// Next gives the device time that r adds when the caller keeps depth requests outstanding,
+// so its inverse is the throughput. Idle is how long the device stood idle before r.
+// The result is positive, and the call does not allocate.
+func (s *Stream) Next(r Request, idle time.Duration, depth int) time.Duration {
+	m := s.model
+	r.Op &= 1
+	if m.forest == nil {
+		return duration(m.file.Bounds.price(r.Op, r.Size))
+	}
+	l := m.file.Learned
+	idle = min(max(idle, 0), time.Hour)
+	s.clock += idle
+	s.head.Step(&s.x, r)
+	s.moved = false
+	if s.history != nil {
+		s.history.Step(&s.x, r, s.clock, idle)
+	}
+	ns, sequential := l.price(m.forest, &s.x, r), s.x[feature.Sequential] != 0
+	if l.Destage > 0 {
+		ns += s.destage(r.Op == Write && !sequential, float64(idle), ns)
+	}
+	price := duration(ns / m.speedup(r.Op, r.Size, sequential, depth))
+	s.clock += price
+	return price
+}
+
+// destage returns how long a request waits for room in the write cache, which drains while the drive is idle.
+func (s *Stream) destage(scattered bool, idle, ns float64) float64 {
+	each := float64(s.model.file.Learned.Destage)
+	s.backlog = max(s.backlog-idle, 0)
+	if !scattered {
+		return 0
+	}
+	s.backlog += max(each-ns, 0)
+	wait := max(s.backlog-cachedWrites*each, 0)
+	s.backlog -= wait
+	return wait
+}
+
+// Sync gives the device time of an fsync, or of an fdatasync of overwritten data. An fsync
+// visits the journal, so on a disk the request after it is not priced as sequential.
+func (s *Stream) Sync(dataOnly bool) time.Duration {
+	t := &s.model.traits
+	if dataOnly {
+		return t.DataSync
+	}
+	if t.Seeks && !s.moved && t.Sync > t.Random[Write]/4 {
+		s.head.Displace(probe.FileWindow / 4)
+		s.moved = true
+	}
+	return t.Sync
+}
+
+// price gives a request's nanoseconds at depth 1 from its features.
+func (l *learned) price(forest *tree.Forest, x *feature.Vector, r Request) float64 {
+	within := min(r.Size, l.Range.Size[1])
+	size := float64(within)
+	ns := forest.Predict(x)
+	if l.Lines != nil {
+		ns *= l.Lines[r.Op].At(size, float64(min(x[feature.Distance], float32(l.Range.Distance))))
+	}
+	return max(ns+size*l.Within[r.Op], float64(l.Floor)) + float64(r.Size-within)*l.Beyond[r.Op]
+}

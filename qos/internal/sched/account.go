@@ -1,0 +1,241 @@
+package sched
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+const (
+	// SlotLength is the reference time that one slot serves, and the most that a clock leads by.
+	SlotLength = 80 * time.Millisecond
+	// maxDebt bounds a clock's lag, so that an overload is not followed by a long monopoly.
+	maxDebt = time.Second
+
+	// A program is still waiting while its reply, and then its next request, cross the kernel.
+	// That much of a pause is our time and not its own, but it cannot build up a real debt.
+	transitTime           = 60 * time.Microsecond
+	transitBytesPerSecond = 4e9
+	maxTransitDebt        = 4 * time.Millisecond
+)
+
+// An Account is one volume's reference clock: the time at which the reference would have finished
+// all that the volume has been served.
+type Account struct {
+	mu        sync.Mutex
+	reference *learn.Model
+	traits    learn.Traits
+	stream    *learn.Stream
+
+	// Devices read these three without the lock.
+	clock      atomic.Int64
+	strict     atomic.Bool
+	bestEffort atomic.Bool
+
+	outstanding      int // requests waiting or in service, and holds
+	transfers, syncs int // the outstanding ones of these kinds
+	changed          time.Duration
+	transit          time.Duration // of the pause that began at changed
+	idle             time.Duration // of the reference, since the last transfer
+
+	usage   Usage
+	history history
+}
+
+// Usage is what an account has been served. All but Lag and Waiting only grow.
+type Usage struct {
+	Reference  time.Duration // what the work would have taken on the reference
+	Backlogged time.Duration // time with a request waiting or in service
+	Lag        time.Duration // wall clock minus reference clock
+	Forgiven   time.Duration // debt dropped past the bound: the promise was missed for good
+	Waiting    int           // requests that wait for a turn
+	// Requests and Bytes count, by learn.Op, the transfers that reached a device.
+	Requests, Bytes [2]uint64
+	Latency         time.Duration // the sum of those transfers' wait and service
+	Wait            Histogram
+}
+
+// NewAccount returns a best-effort account.
+func NewAccount() *Account {
+	a := &Account{}
+	a.bestEffort.Store(true)
+	return a
+}
+
+// SetPromise changes the reference (nil for best-effort) and forgets the debt and the lead.
+// Call [Device.Review] afterwards for each of the account's queues.
+func SetPromise(a *Account, now time.Duration, reference *learn.Model, strict bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.advanceLocked(now)
+	a.reference, a.stream = reference, nil
+	if reference != nil {
+		a.traits, a.stream = reference.Traits(), reference.NewStream()
+	}
+	a.strict.Store(strict && reference != nil)
+	a.bestEffort.Store(reference == nil)
+	a.clock.Store(int64(now))
+}
+
+// Hold keeps the account backlogged until Release: its program waits on something other than a device.
+func Hold(a *Account, now time.Duration) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.outstanding++
+	a.mu.Unlock()
+}
+
+// Release ends a Hold.
+func Release(a *Account, now time.Duration) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.outstanding--
+	a.mu.Unlock()
+}
+
+// Charge bills the account for work that needed no turn on any scheduled device.
+func Charge(a *Account, now time.Duration, w Work) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.chargeLocked(now, w)
+	a.mu.Unlock()
+}
+
+// UsageOf returns what the account has been served up to now.
+func UsageOf(a *Account, now time.Duration) Usage {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.advanceLocked(now)
+	u := a.usage
+	if a.reference != nil {
+		u.Lag = a.lag(now)
+	}
+	return u
+}
+
+func (a *Account) lag(now time.Duration) time.Duration { return now - time.Duration(a.clock.Load()) }
+
+// advanceLocked brings the clock up to now. Devices read the time before they take their own
+// lock, so now may be slightly in the past.
+func (a *Account) advanceLocked(now time.Duration) {
+	elapsed := now - a.changed
+	if elapsed <= 0 {
+		return
+	}
+	lag := a.lag(a.changed)
+	a.changed = now
+	if a.outstanding > 0 {
+		a.usage.Backlogged += elapsed
+		if excess := lag + elapsed - maxDebt; excess > 0 && a.reference != nil {
+			a.usage.Forgiven += excess
+			a.clock.Store(int64(now - maxDebt))
+		}
+		return
+	}
+	// An idle clock runs with the wall clock: it keeps its lag and earns no credit. A lead wears
+	// off, unless the volume is strict and so must not gain by pausing.
+	transit := min(elapsed, a.transit)
+	a.transit -= transit
+	a.idle += elapsed - transit
+	after := max(lag, min(lag+transit, maxTransitDebt))
+	if !a.strict.Load() {
+		after = max(after, min(lag+elapsed, 0))
+	}
+	a.clock.Store(int64(now - after))
+}
+
+func (a *Account) countLocked(kind Kind, n int) {
+	a.outstanding += n
+	switch kind {
+	case Transfer:
+		a.transfers += n
+	case Sync, DataSync:
+		a.syncs += n
+	}
+}
+
+func (a *Account) arrive(now time.Duration, r *Request) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.countLocked(r.Kind, 1)
+	a.usage.Waiting++
+	a.mu.Unlock()
+}
+
+func (a *Account) withdraw(now time.Duration, r *Request) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.countLocked(r.Kind, -1)
+	a.usage.Waiting--
+	a.mu.Unlock()
+}
+
+func (a *Account) dispatch(now time.Duration, r *Request) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.usage.Waiting--
+	a.usage.Wait.observe(now - r.arrival)
+	r.depth = max(a.transfers, 1)
+	r.price = a.chargeLocked(now, r.Work)
+	a.mu.Unlock()
+}
+
+func (a *Account) complete(now time.Duration, r *Request) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.countLocked(r.Kind, -1)
+	a.transit = transitTime
+	if r.Kind == Transfer {
+		a.transit += time.Duration(float64(r.Size) * (1e9 / transitBytesPerSecond))
+		a.usage.Requests[r.Op]++
+		a.usage.Bytes[r.Op] += uint64(r.Size)
+		a.usage.Latency += now - r.arrival
+		a.history.add(Served{r.Request, r.depth, r.arrival, r.start - r.arrival, now - r.start, r.price})
+	}
+	a.mu.Unlock()
+}
+
+// chargeLocked advances the clock by the work's time on the reference, and returns that time.
+func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
+	if a.reference == nil {
+		return 0
+	}
+	var price time.Duration
+	if w.Kind == Transfer {
+		price = a.stream.Next(w.Request, a.idle, max(a.transfers, 1))
+		a.idle = 0
+	} else {
+		// Syncs that are outstanding together share one commit, as they do on a journal.
+		price = estimate(&a.traits, w, true, a.syncs)
+	}
+	a.usage.Reference += price
+
+	clock := time.Duration(a.clock.Load())
+	next := clock + price
+	if clock > now && !a.strict.Load() {
+		next = max(clock, min(next, now+SlotLength)) // spare time is never held against a volume
+	}
+	a.clock.Store(int64(next))
+	return price
+}
+
+// estimate is the time that w takes alone on a device with the given traits.
+func estimate(t *learn.Traits, w Work, sequential bool, syncs int) time.Duration {
+	transfer := func(op learn.Op) time.Duration {
+		return time.Duration(float64(w.Size) / t.BytesPerSecond[op] * 1e9)
+	}
+	switch {
+	case w.Kind == Sync:
+		return t.Sync / time.Duration(max(syncs, 1))
+	case w.Kind == DataSync:
+		return t.DataSync / time.Duration(max(syncs, 1))
+	case w.Kind == Metadata:
+		return transfer(learn.Write)
+	case sequential:
+		return t.Sequential[w.Op] + transfer(w.Op)
+	default:
+		return t.Random[w.Op] + transfer(w.Op)
+	}
+}

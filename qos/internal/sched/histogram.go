@@ -1,0 +1,75 @@
+package sched
+
+import (
+	"iter"
+	"math/bits"
+	"time"
+)
+
+const (
+	firstBound  = 16 * time.Microsecond
+	bucketCount = 20 // bounds double up to 8.4 s
+)
+
+// A Histogram counts durations in buckets whose bounds double.
+type Histogram struct {
+	counts [bucketCount + 1]uint64
+	Sum    time.Duration
+}
+
+func (h *Histogram) observe(d time.Duration) {
+	h.counts[min(bits.Len64(uint64(max(d-1, 0)/firstBound)), bucketCount)]++
+	h.Sum += d
+}
+
+// Plus returns the histogram of both sets of observations.
+func (h Histogram) Plus(other Histogram) Histogram {
+	for i, n := range other.counts {
+		h.counts[i] += n
+	}
+	h.Sum += other.Sum
+	return h
+}
+
+// Since returns the observations made after earlier, a past copy of h.
+func (h Histogram) Since(earlier Histogram) Histogram {
+	for i, n := range earlier.counts {
+		h.counts[i] -= min(n, h.counts[i])
+	}
+	h.Sum = max(h.Sum-earlier.Sum, 0)
+	return h
+}
+
+// Count is the number of observations.
+func (h Histogram) Count() (total uint64) {
+	for _, n := range h.counts {
+		total += n
+	}
+	return total
+}
+
+// Buckets yields each finite upper bound with the number of observations at or under it.
+func (h Histogram) Buckets() iter.Seq2[time.Duration, uint64] {
+	return func(yield func(time.Duration, uint64) bool) {
+		var total uint64
+		for i, n := range h.counts[:bucketCount] {
+			if total += n; !yield(firstBound<<i, total) {
+				return
+			}
+		}
+	}
+}
+
+// Quantile estimates the duration under which the fraction q of observations lie.
+func (h Histogram) Quantile(q float64) time.Duration {
+	rank := q * float64(h.Count())
+	var lower time.Duration
+	var below uint64
+	for bound, total := range h.Buckets() {
+		if float64(total) >= rank {
+			return lower + time.Duration(float64(bound-lower)*(rank-float64(below))/float64(max(total-below, 1)))
+		}
+		lower, below = bound, total
+	}
+	return lower
+}

@@ -1,0 +1,72 @@
+package sched
+
+import "time"
+
+const (
+	aloneDepth = 256
+	// A request takes one more of a flash device's lanes for every laneBytes that it moves.
+	laneBytes = 128 << 10
+	// laggerThreshold is the lag at which a volume gets a quiet device to catch up on.
+	laggerThreshold = 2 * maxTransitDebt
+)
+
+func lanesOf(r *Request) int {
+	if r.Kind != Transfer {
+		return 1
+	}
+	return 1 + int(r.Size/laneBytes)
+}
+
+// nextOnLane schedules a device that serves many requests at once and pays nothing to switch.
+func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
+	depth := aloneDepth
+	if d.shared(now) {
+		depth = d.traits.Depth + d.traits.Depth/2 + 1
+	}
+	if d.inFlight >= depth {
+		return nil, 0
+	}
+	q, t, starved := d.pick(now)
+	if q == nil {
+		return nil, d.nextWake(0)
+	}
+	// Going first is not enough for a volume that waits for each reply: it also queues inside
+	// the device. While one lags, weaker claims leave half of the lanes free.
+	if l := d.lagging(now); l != nil && !starved && l.outranks(q, t) &&
+		d.lanesTaken+lanesOf(q.head()) > max(int(d.traits.Parallelism+0.5)/2, 1) {
+		if l.waiting+l.inFlight > 0 {
+			return nil, d.nextWake(0)
+		}
+		return nil, d.nextWake(l.expectedUntil(longPause))
+	}
+	return d.dispatch(now, q, t), 0
+}
+
+// outranks reports whether q, which is behind, has a stronger claim than other has in tier t.
+func (q *Queue) outranks(other *Queue, t tier) bool {
+	own := q.dueTier()
+	return other != q && (own < t || own == t && q.used[t] < other.used[t])
+}
+
+// lagging returns the queue that is catching up, if it is still at work.
+func (d *Device) lagging(now time.Duration) *Queue {
+	if l := d.lagger; l != nil && l.waiting+l.inFlight == 0 && now >= l.expectedUntil(longPause) {
+		d.lagger = nil
+	}
+	return d.lagger
+}
+
+// noteLag lets q, which has just been served, become or cease to be the one that is catching up.
+func (d *Device) noteLag(now time.Duration, q *Queue) {
+	lag := q.account.lag(now)
+	switch {
+	case lag <= 0 || q.account.bestEffort.Load():
+		if d.lagger == q {
+			d.lagger = nil
+		}
+	case lag > laggerThreshold && d.lagger != q:
+		if l := d.lagging(now); l == nil || q.outranks(l, l.dueTier()) {
+			d.lagger = q
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package sched
+
+import (
+	"slices"
+	"time"
+)
+
+// Admission is a volume's standing on a device.
+type Admission struct {
+	// Guaranteed volumes are served before overcommitted ones.
+	Guaranteed bool
+	// Share is the part of the device that the volume may need at worst.
+	Share float64
+}
+
+const (
+	// minShare keeps a volume with a tiny share from being billed without limit for one slot.
+	minShare = 0.02
+	// foregroundRun is how many requests may pass a waiting background one.
+	foregroundRun = 4
+)
+
+// A Queue holds one account's requests for one device.
+type Queue struct {
+	account   *Account
+	admission Admission
+
+	foreground, background fifo
+	passed                 int // foreground requests since the last background one
+	waiting, inFlight      int
+	syncing                int
+	booked                 time.Duration // the estimates of the requests in flight
+
+	// The queue is in a tier's heap while it has waiting requests, and in the device's wake heap
+	// too while its clock is ahead.
+	byTier, byWake position
+	used           [tierCount]time.Duration // service received in each tier; the least goes first
+
+	idleSince time.Duration
+	pauses    [5]time.Duration // the latest times from running dry to the next request
+	lastPause int
+
+	Totals Totals
+}
+
+// Totals is what a device has spent on a queue.
+type Totals struct {
+	DeviceTime time.Duration
+	Service    [2]Histogram // by learn.Op
+}
+
+// NewQueue returns an empty, overcommitted queue that bills a. Use it with one device only.
+func NewQueue(a *Account) *Queue {
+	q := &Queue{account: a}
+	q.byTier.queue, q.byWake.queue = q, q
+	return q
+}
+
+func (q *Queue) list(r *Request) *fifo {
+	if r.Background {
+		return &q.background
+	}
+	return &q.foreground
+}
+
+// head is the request that goes next, or nil.
+func (q *Queue) head() *Request {
+	if q.foreground.head == nil || q.background.head != nil && q.passed >= foregroundRun {
+		return q.background.head
+	}
+	return q.foreground.head
+}
+
+// dueTier is the tier in which the queue stands when its clock is behind.
+func (q *Queue) dueTier() tier {
+	if q.admission.Guaranteed {
+		return guaranteed
+	}
+	return overcommitted
+}
+
+func (q *Queue) notePause(pause time.Duration) {
+	q.lastPause = (q.lastPause + 1) % len(q.pauses)
+	q.pauses[q.lastPause] = pause
+}
+
+// expectedUntil is how long it is worth waiting for the idle queue's next request, given that
+// pauses up to limit are worth sitting out.
+func (q *Queue) expectedUntil(limit time.Duration) time.Duration {
+	sorted := q.pauses
+	slices.Sort(sorted[:])
+	usual := sorted[len(sorted)/2]
+	if usual > limit {
+		return q.idleSince
+	}
+	return q.idleSince + usual + usual/2 + briefPause
+}

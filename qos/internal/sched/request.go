@@ -1,0 +1,80 @@
+package sched
+
+import (
+	"time"
+
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+// Kind is the sort of work that a request asks of a device.
+type Kind uint8
+
+// The kinds of work.
+const (
+	Transfer Kind = iota // a read or a write
+	Sync                 // a journal commit
+	DataSync             // a flush of the drive's cache
+	Metadata             // Size bytes of names and attributes, logged without waiting
+)
+
+// Work describes a request.
+type Work struct {
+	learn.Request
+	Kind Kind
+	// Background work has no program waiting for it, and lets the queue's other work pass.
+	Background bool
+}
+
+// A Request is one piece of work on its way through a device. It can be reused once done.
+type Request struct {
+	Work
+	// Owner is the shell's own; the scheduler never looks at it.
+	Owner any
+
+	queue      *Queue
+	next, prev *Request
+	tier       tier
+	depth      int
+	arrival    time.Duration
+	start      time.Duration
+	price      time.Duration // on the reference
+	estimate   time.Duration // on this device
+	shareAt    time.Duration // Device.share at dispatch
+}
+
+// Served is a finished read or write.
+type Served struct {
+	learn.Request
+	Depth   int           // the volume's outstanding transfers, this one included
+	Arrival time.Duration // on the scheduler's clock
+	Wait    time.Duration // for a turn
+	Service time.Duration // on the backing
+	Price   time.Duration // on the reference; 0 for a best-effort volume
+}
+
+// fifo is a list of waiting requests that allocates nothing.
+type fifo struct{ head, tail *Request }
+
+func (f *fifo) push(r *Request) {
+	r.prev, r.next = f.tail, nil
+	if f.tail == nil {
+		f.head = r
+	} else {
+		f.tail.next = r
+	}
+	f.tail = r
+}
+
+func (f *fifo) remove(r *Request) {
+	if r.prev == nil {
+		f.head = r.next
+	} else {
+		r.prev.next = r.next
+	}
+	if r.next == nil {
+		f.tail = r.prev
+	} else {
+		r.next.prev = r.prev
+	}
+	r.prev, r.next = nil, nil
+}

@@ -1,0 +1,77 @@
+package qos
+
+import (
+	"time"
+
+	"github.com/vsdfs/vsdfs/qos/internal/sched"
+)
+
+const (
+	firstDoubt = 100 * time.Millisecond
+	lastDoubt  = time.Second
+)
+
+// A Turn is the right to have one request on a device. The zero value is ready, and a Turn can
+// be used again after Done; it must not be copied.
+type Turn struct {
+	request sched.Request
+	gate    *Gate
+	granted bool // under gate.mu
+	ready   chan struct{}
+}
+
+// Ask queues for a turn and reports whether it was granted at once, which touches no timer,
+// channel or heap. If not, call Wait.
+func (t *Turn) Ask(q *Queue, w Work) (granted bool) {
+	g := q.gate
+	t.gate, t.granted = g, false
+	t.request.Work, t.request.Owner = w, t
+	g.mu.Lock()
+	at := now()
+	g.device.Submit(at, q.core, &t.request)
+	g.grantLocked(at, t)
+	if granted = t.granted; !granted && t.ready == nil {
+		t.ready = make(chan struct{}, 1)
+	}
+	g.mu.Unlock()
+	return granted
+}
+
+// Wait blocks until the turn is granted. During a long wait it asks giveUp now and then; once
+// that says yes, it leaves the queue and returns false, and Done must not be called.
+func (t *Turn) Wait(giveUp func() bool) (granted bool) {
+	doubt := firstDoubt
+	timer := time.NewTimer(doubt)
+	defer timer.Stop()
+	for {
+		select {
+		case <-t.ready:
+			return true
+		case <-timer.C:
+		}
+		if giveUp() && t.withdraw() {
+			return false
+		}
+		doubt = min(2*doubt, lastDoubt)
+		timer.Reset(doubt)
+	}
+}
+
+func (t *Turn) withdraw() (withdrawn bool) {
+	t.gate.change(func(now time.Duration) {
+		if withdrawn = !t.granted; withdrawn {
+			t.gate.device.Withdraw(now, &t.request)
+		}
+	})
+	return withdrawn
+}
+
+// Done gives the turn back once the device has finished the request.
+func (t *Turn) Done() {
+	g := t.gate
+	g.mu.Lock()
+	at := now()
+	g.device.Done(at, &t.request)
+	g.grantLocked(at, nil)
+	g.mu.Unlock()
+}

@@ -1,0 +1,209 @@
+package backing
+
+import (
+	"errors"
+	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// PageSize is the unit in which a backing's cache holds data and in which space is counted.
+const PageSize = 4096
+
+// A File is an open data file. All but Close may be called concurrently.
+type File struct {
+	dir      *Dir
+	id       ID
+	fd       int
+	readOnly bool
+
+	// The second descriptor is opened at the first direct request.
+	directOnce sync.Once
+	directFD   int
+	adviseOnce sync.Once
+}
+
+// Create makes an empty data file. It fails with EEXIST if there is one.
+func (d *Dir) Create(id ID) (*File, error) {
+	d.unsynced.Store(true)
+	const flags = unix.O_RDWR | unix.O_CREAT | unix.O_EXCL
+	fd, err := d.open(id, flags)
+	if errors.Is(err, unix.ENOENT) {
+		err = d.withRoot(func(fd int) error {
+			for _, folder := range []string{volumePath(id.Volume), id.shardPath()} {
+				if err := unix.Mkdirat(fd, folder, 0o700); err != nil && !errors.Is(err, unix.EEXIST) {
+					return err
+				}
+			}
+			return nil
+		})
+		if err == nil {
+			fd, err = d.open(id, flags)
+		}
+	}
+	return d.newFile(id, fd, false, err)
+}
+
+// OpenFile opens a data file; for reading only, if the disk allows no more.
+func (d *Dir) OpenFile(id ID) (*File, error) {
+	fd, err := d.open(id, unix.O_RDWR)
+	readOnly := errors.Is(err, unix.EROFS)
+	if readOnly {
+		fd, err = d.open(id, unix.O_RDONLY)
+	}
+	return d.newFile(id, fd, readOnly, err)
+}
+
+func (d *Dir) newFile(id ID, fd int, readOnly bool, err error) (*File, error) {
+	if err != nil {
+		return nil, err
+	}
+	d.openFiles.Add(1)
+	return &File{dir: d, id: id, fd: fd, readOnly: readOnly, directFD: -1}, nil
+}
+
+func (d *Dir) open(id ID, flags int) (fd int, err error) {
+	err = d.withRoot(func(root int) (err error) {
+		flags |= unix.O_CLOEXEC | unix.O_NOFOLLOW
+		if fd, err = unix.Openat(root, id.path(), flags|unix.O_NOATIME, 0o600); errors.Is(err, unix.EPERM) {
+			fd, err = unix.Openat(root, id.path(), flags, 0o600) // only a file's owner may skip its atime
+		}
+		return err
+	})
+	return fd, err
+}
+
+// Close closes the file.
+func (f *File) Close() {
+	f.dir.openFiles.Add(-1)
+	_ = unix.Close(f.fd) // errors of write-back are for Sync to report
+	if f.directFD >= 0 {
+		_ = unix.Close(f.directFD)
+	}
+}
+
+// Aligned reports whether the backing can move p, at off, past its cache.
+func (d *Dir) Aligned(p []byte, off int64) bool {
+	unit := d.alignment.Load()
+	return unit > 0 && (off|int64(len(p))|int64(uintptr(unsafe.Pointer(unsafe.SliceData(p)))))&(unit-1) == 0
+}
+
+func (f *File) descriptor(p []byte, off int64, direct bool) int {
+	if !direct || f.dir.InMemory() || !f.dir.Aligned(p, off) {
+		return f.fd
+	}
+	f.directOnce.Do(func() {
+		mode := unix.O_RDWR
+		if f.readOnly {
+			mode = unix.O_RDONLY
+		}
+		if fd, err := unix.Open(fdPath(f.fd), mode|unix.O_DIRECT|unix.O_CLOEXEC, 0); err == nil {
+			f.directFD = fd
+		}
+	})
+	if f.directFD < 0 {
+		return f.fd
+	}
+	return f.directFD
+}
+
+// ReadAt fills p, or returns less at the end of the file. It reads nothing ahead. A direct read
+// bypasses the backing's cache where alignment allows.
+func (f *File) ReadAt(p []byte, off int64, direct bool) (n int, err error) {
+	defer f.dir.calls.end(f.dir.calls.begin())
+	fd := f.descriptor(p, off, direct)
+	if fd == f.fd {
+		f.forbidReadAhead()
+	}
+	for n < len(p) {
+		got, err := unix.Pread(fd, p[n:], off+int64(n))
+		if errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil {
+			return n, f.dir.calls.note(err)
+		}
+		if n += got; got == 0 || got%512 != 0 { // only the file's end leaves a ragged read
+			break
+		}
+	}
+	return n, nil
+}
+
+func (f *File) forbidReadAhead() {
+	f.adviseOnce.Do(func() { _ = unix.Fadvise(f.fd, 0, 0, unix.FADV_RANDOM) })
+}
+
+// WriteAt writes all of p, or as much as it can and the reason why not more. Unless the write is
+// direct and aligned, the data stays in the backing's cache until it is flushed.
+func (f *File) WriteAt(p []byte, off int64, direct bool) (n int, err error) {
+	err = f.change(func() error {
+		fd := f.descriptor(p, off, direct)
+		for n < len(p) {
+			put, err := unix.Pwrite(fd, p[n:], off+int64(n))
+			if err != nil && !errors.Is(err, unix.EINTR) {
+				return err
+			}
+			n += max(put, 0)
+		}
+		return nil
+	})
+	return n, err
+}
+
+// Truncate sets the file's length.
+func (f *File) Truncate(size int64) error {
+	return f.change(func() error { return unix.Ftruncate(f.fd, size) })
+}
+
+// Allocate is fallocate(2).
+func (f *File) Allocate(mode uint32, off, length int64) error {
+	return f.change(func() error { return unix.Fallocate(f.fd, mode, off, length) })
+}
+
+// Info describes the file.
+func (f *File) Info() (Info, error) {
+	var st unix.Stat_t
+	err := f.call(func() error { return unix.Fstat(f.fd, &st) })
+	return infoOf(&st), err
+}
+
+// StartFlush sends a range's cached data to the device without waiting for it.
+func (f *File) StartFlush(off, length int64) error {
+	return f.call(func() error { return unix.SyncFileRange(f.fd, off, length, unix.SYNC_FILE_RANGE_WRITE) })
+}
+
+// Flush returns once the device has a range's cached data. Only Sync makes it durable.
+func (f *File) Flush(off, length int64) error {
+	return f.call(func() error { return unix.SyncFileRange(f.fd, off, length, unix.SYNC_FILE_RANGE_WRITE_AND_WAIT) })
+}
+
+// Sync makes the file's data and length durable. Its entry needs [Dir.SyncEntries].
+func (f *File) Sync() error { return f.call(func() error { return unix.Fdatasync(f.fd) }) }
+
+// Cached reports whether the page at off is in the backing's cache; known is false on a kernel
+// that cannot tell.
+func (f *File) Cached(off int64) (cached, known bool) {
+	var st unix.Cachestat_t
+	err := unix.Cachestat(uint(f.fd), &unix.CachestatRange{Off: uint64(off), Len: 1}, &st, 0)
+	return st.Cache > 0, err == nil
+}
+
+func (f *File) change(op func() error) error {
+	if f.readOnly {
+		return unix.EROFS
+	}
+	if !f.dir.unsynced.Load() {
+		f.dir.unsynced.Store(true)
+	}
+	return f.call(op)
+}
+
+func (f *File) call(op func() error) error {
+	defer f.dir.calls.end(f.dir.calls.begin())
+	for {
+		if err := op(); !errors.Is(err, unix.EINTR) {
+			return f.dir.calls.note(err)
+		}
+	}
+}

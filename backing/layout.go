@@ -1,0 +1,191 @@
+package backing
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// shardBits puts 4,096 consecutive inodes in a folder, so files made together lie together.
+const shardBits = 12
+
+// An ID names a data file. Neither number is ever reused.
+type ID struct {
+	Volume uint32
+	Inode  uint64
+}
+
+// Info is the length of a data file and the space that it takes, in bytes.
+type Info struct{ Size, Allocated int64 }
+
+func infoOf(st *unix.Stat_t) Info { return Info{Size: st.Size, Allocated: st.Blocks * 512} }
+
+func volumePath(volume uint32) string {
+	return volumesName + "/" + strconv.FormatUint(uint64(volume), 16)
+}
+
+func (id ID) shard() ID { return ID{id.Volume, id.Inode >> shardBits << shardBits} }
+
+func (id ID) shardPath() string {
+	return volumePath(id.Volume) + "/" + strconv.FormatUint(id.Inode>>shardBits, 16)
+}
+
+func (id ID) path() string { return id.shardPath() + "/" + strconv.FormatUint(id.Inode, 16) }
+
+// Stat describes a data file.
+func (d *Dir) Stat(id ID) (Info, error) {
+	var st unix.Stat_t
+	err := d.withRoot(func(fd int) error { return unix.Fstatat(fd, id.path(), &st, unix.AT_SYMLINK_NOFOLLOW) })
+	return infoOf(&st), err
+}
+
+// Remove deletes a data file; one that is already gone is no error.
+func (d *Dir) Remove(id ID) error {
+	d.unsynced.Store(true)
+	return d.withRoot(func(fd int) error {
+		if err := unix.Unlinkat(fd, id.path(), 0); !errors.Is(err, unix.ENOENT) {
+			return err
+		}
+		return nil
+	})
+}
+
+// SetAside moves a data file to lost+found, and returns its path there.
+func (d *Dir) SetAside(id ID) (string, error) {
+	d.unsynced.Store(true)
+	name := fmt.Sprintf("%s/%x-%x", lostName, id.Volume, id.Inode)
+	err := d.withRoot(func(fd int) error {
+		if err := unix.Mkdirat(fd, lostName, 0o700); err != nil && !errors.Is(err, unix.EEXIST) {
+			return err
+		}
+		for first, n := name, 2; unix.Faccessat(fd, name, unix.F_OK, 0) == nil; n++ {
+			name = fmt.Sprintf("%s.%d", first, n)
+		}
+		return unix.Renameat(fd, id.path(), fd, name)
+	})
+	return filepath.Join(Private(d.path), name), err
+}
+
+// SyncEntries makes the creation or the removal of data files durable.
+func (d *Dir) SyncEntries(ids ...ID) error {
+	done := map[ID]bool{}
+	for _, id := range ids {
+		if shard := id.shard(); !done[shard] {
+			done[shard] = true
+			if err := d.syncShard(shard); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *Dir) syncShard(shard ID) error {
+	folders := []string{shard.shardPath(), volumePath(shard.Volume), volumesName}
+	d.mu.Lock()
+	known := d.shards
+	if known[shard] {
+		folders = folders[:1]
+	}
+	d.mu.Unlock()
+	return d.withRoot(func(fd int) error {
+		for _, folder := range folders {
+			if err := syncPath(path.Join(fdPath(fd), folder)); errors.Is(err, fs.ErrNotExist) {
+				return nil // it never held the file that was to be removed
+			} else if err != nil {
+				return err
+			}
+		}
+		d.mu.Lock()
+		known[shard] = true
+		d.mu.Unlock()
+		return nil
+	})
+}
+
+// Volumes lists the volumes that have a folder here.
+func (d *Dir) Volumes() (volumes []uint32, err error) {
+	numbers, err := d.numbered(volumesName)
+	for _, n := range numbers {
+		volumes = append(volumes, uint32(n))
+	}
+	return volumes, err
+}
+
+// List visits a volume's data files in the order of their inode numbers.
+func (d *Dir) List(volume uint32, visit func(ID) error) error {
+	shards, err := d.numbered(volumePath(volume))
+	if err != nil {
+		return err
+	}
+	for _, shard := range shards {
+		inodes, err := d.numbered(ID{volume, shard << shardBits}.shardPath())
+		if err != nil {
+			return err
+		}
+		for _, inode := range inodes {
+			if inode>>shardBits != shard {
+				continue
+			}
+			if err := visit(ID{volume, inode}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// numbered returns, sorted, the entries of a folder that are named as this package names them.
+func (d *Dir) numbered(folder string) (numbers []uint64, err error) {
+	err = d.withRoot(func(fd int) error {
+		entries, err := os.ReadDir(path.Join(fdPath(fd), folder))
+		for _, e := range entries {
+			if n, err := strconv.ParseUint(e.Name(), 16, 64); err == nil && strconv.FormatUint(n, 16) == e.Name() {
+				numbers = append(numbers, n)
+			}
+		}
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		return err
+	})
+	slices.Sort(numbers)
+	return numbers, err
+}
+
+// RemoveVolume durably deletes all of a volume's data files.
+func (d *Dir) RemoveVolume(volume uint32) error {
+	return d.withRoot(func(fd int) error {
+		if err := os.RemoveAll(path.Join(fdPath(fd), volumePath(volume))); err != nil {
+			return err
+		}
+		return syncPath(path.Join(fdPath(fd), volumesName))
+	})
+}
+
+// Destroy deletes all that vsdfs keeps in the directory, except for lost+found.
+func (d *Dir) Destroy() error {
+	return d.withRoot(func(fd int) error {
+		entries, err := os.ReadDir(fdPath(fd))
+		for _, e := range entries {
+			if e.Name() != lostName && e.Name() != markerName {
+				err = errors.Join(err, os.RemoveAll(path.Join(fdPath(fd), e.Name())))
+			}
+		}
+		if err != nil {
+			return err
+		}
+		if err := unix.Unlinkat(fd, markerName, 0); err != nil {
+			return err
+		}
+		_ = os.Remove(Private(d.path)) // it stays if lost+found is there
+		return nil
+	})
+}

@@ -1,0 +1,54 @@
+package backing
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// A callWatch notices system calls that fail or never return. Calls count themselves into the
+// current of two groups, and the groups swap whenever the older has emptied; so a hung call shows
+// as a group that stays occupied, and no call has to read a clock.
+type callWatch struct {
+	current atomic.Uint32
+	groups  [2]atomic.Int64
+	errors  atomic.Uint64
+
+	mu      sync.Mutex
+	swapped time.Time
+}
+
+func (w *callWatch) begin() uint32 {
+	group := w.current.Load()
+	w.groups[group].Add(1)
+	return group
+}
+
+func (w *callWatch) end(group uint32) { w.groups[group].Add(-1) }
+
+// note counts err if it tells of a failing device, and returns it.
+func (w *callWatch) note(err error) error {
+	if err != nil && (errors.Is(err, unix.EIO) || errors.Is(err, unix.EUCLEAN) || errors.Is(err, unix.EBADMSG)) {
+		w.errors.Add(1)
+	}
+	return err
+}
+
+// Stuck is how long, at least, the oldest call on the backing has gone unanswered. It is as
+// precise as the interval at which it is asked.
+func (d *Dir) Stuck(now time.Time) time.Duration {
+	w := &d.calls
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if older := 1 - w.current.Load(); w.groups[older].Load() == 0 {
+		w.current.Store(older)
+		w.swapped = now
+	}
+	return now.Sub(w.swapped)
+}
+
+// Errors is how many calls the device has failed.
+func (d *Dir) Errors() uint64 { return d.calls.errors.Load() }

@@ -1,0 +1,95 @@
+// Package disk is a backing in service: its directory, the gate of its device, and its health.
+package disk
+
+import (
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+const (
+	// runTime is about how long one transfer of our own making may occupy a device.
+	runTime     = 8 * time.Millisecond
+	minRunBytes = 128 << 10
+	maxRunBytes = 4 << 20
+)
+
+// A Disk is safe for concurrent use. Its exported fields other than the atomic ones never change.
+type Disk struct {
+	ID       uint32
+	Name     string
+	Dir      *backing.Dir
+	Traits   learn.Traits
+	Gate     *qos.Gate
+	Mover    *qos.Queue        // for moves, which are best-effort
+	Emulator *backing.Emulator // nil for a real device
+	// LimitBytes caps Used; 0 for no cap.
+	LimitBytes int64
+	// HoldsState says that the state folder is on this device too.
+	HoldsState bool
+
+	Used     atomic.Int64 // by all volumes, with what moves have set aside
+	Draining atomic.Bool
+
+	condition atomic.Pointer[Condition]
+	monitor   monitor
+}
+
+// Real reports whether a device stands behind the backing's cache and sets the pace.
+func (d *Disk) Real() bool { return d.Emulator == nil && !d.Dir.InMemory() }
+
+// Instant reports whether requests are over too soon to be worth handing to another thread.
+func (d *Disk) Instant() bool { return d.Emulator == nil && d.Dir.InMemory() }
+
+// RunBytes is the size of the transfers that flush and move data.
+func (d *Disk) RunBytes() int64 {
+	bytes := d.Traits.BytesPerSecond[learn.Write] * runTime.Seconds()
+	return 1 << int(math.Log2(min(max(bytes, minRunBytes), maxRunBytes)))
+}
+
+// Free is the space left for data, by the last probe and what has been written since.
+func (d *Disk) Free() int64 {
+	c, used := d.Condition(), d.Used.Load()
+	free := c.FreeBytes - max(used-c.usedBytes, 0)
+	if d.LimitBytes > 0 {
+		free = min(free, d.LimitBytes-used)
+	}
+	return max(free, 0)
+}
+
+// Total is the backing's size.
+func (d *Disk) Total() int64 {
+	total := d.Condition().TotalBytes
+	if d.LimitBytes > 0 && (total == 0 || d.LimitBytes < total) {
+		return d.LimitBytes
+	}
+	return total
+}
+
+// margin is the free space under which a backing is full: what is left is for files that grow.
+func margin(total int64) int64 { return min(total/50, 256<<20) }
+
+// Welcomes reports whether a file of the given size should be put here unasked.
+func (d *Disk) Welcomes(bytes int64) bool {
+	health := d.Condition().Health
+	return (health == OK || health == Full) && !d.Draining.Load() && d.Free() > bytes+margin(d.Total())
+}
+
+// Emulate waits as long as the emulated drive, if any, would take over one volume's work.
+func (d *Disk) Emulate(volume uint32, w qos.Work) {
+	if d.Emulator == nil {
+		return
+	}
+	switch w.Kind {
+	case qos.Transfer:
+		const volumeStride = 37 << 30 // volumes lie apart, as their files would on a real drive
+		w.Address += int64(volume) * volumeStride
+		d.Emulator.Wait(w.Request)
+	case qos.Sync:
+		d.Emulator.Wait(learn.Request{Op: learn.Write, Size: backing.PageSize}) // the journal
+	}
+}

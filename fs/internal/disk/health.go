@@ -1,0 +1,142 @@
+package disk
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/vsdfs/vsdfs/backing"
+)
+
+// The states of a disk's health.
+const (
+	OK       = "ok"
+	Full     = "full"
+	ReadOnly = "read-only"
+	Failing  = "failing"
+	Hung     = "hung"
+	Offline  = "offline"
+)
+
+const (
+	probeInterval = time.Second
+	hungAfter     = 5 * time.Second
+	// failingFor is how long after its last error a disk is still kept from new files.
+	failingFor = 10 * time.Second
+)
+
+// A Condition is what the last look at a disk found.
+type Condition struct {
+	Health  string
+	Problem string // a sentence for the operator, unless Health is OK
+	backing.Space
+	usedBytes int64 // Disk.Used at the time
+}
+
+// Present reports whether the right disk is in its place.
+func (c *Condition) Present() bool { return c.Mount != 0 }
+
+// Condition returns what the last look found. It never blocks.
+func (d *Disk) Condition() *Condition { return d.condition.Load() }
+
+type probe struct {
+	space backing.Space
+	used  int64
+	err   error
+}
+
+type monitor struct {
+	mu        sync.Mutex
+	probing   chan probe // of a probe that has not returned yet
+	last      probe
+	errors    uint64
+	lastError time.Time
+
+	stop, stopped chan struct{}
+}
+
+// Check looks at the disk and returns its condition. A hung disk keeps it no longer than
+// hungAfter, and only the first time.
+func (d *Disk) Check() *Condition {
+	m := &d.monitor
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	patience := time.Millisecond
+	if m.probing == nil {
+		result := make(chan probe, 1)
+		m.probing, patience = result, hungAfter
+		go func() {
+			used := d.Used.Load()
+			space, err := d.Dir.Probe()
+			result <- probe{space, used, err}
+		}()
+	}
+	timeout := time.NewTimer(patience)
+	defer timeout.Stop()
+	select {
+	case m.last = <-m.probing:
+		m.probing = nil
+	case <-timeout.C:
+	}
+	c := d.diagnoseLocked(time.Now())
+	d.condition.Store(c)
+	return c
+}
+
+func (d *Disk) diagnoseLocked(now time.Time) *Condition {
+	m := &d.monitor
+	if n := d.Dir.Errors(); n != m.errors {
+		m.errors, m.lastError = n, now
+	}
+	c := &Condition{Health: OK, Space: m.last.space, usedBytes: m.last.used}
+	is := func(health, advice string) {
+		c.Health, c.Problem = health, fmt.Sprintf("backing %q is %s: %s", d.Name, health, advice)
+	}
+	free, total := c.FreeBytes, c.TotalBytes
+	if d.LimitBytes > 0 {
+		free, total = min(free, d.LimitBytes-d.Used.Load()), min(total, d.LimitBytes)
+	}
+	switch stuck := d.Dir.Stuck(now); {
+	case m.probing != nil || stuck >= hungAfter:
+		is(Hung, "it has stopped answering; check the disk and the kernel's log")
+	case m.last.err != nil:
+		c.Health, c.Problem = Offline, m.last.err.Error()
+	case now.Sub(m.lastError) < failingFor:
+		is(Failing, "it gives I/O errors; check the kernel's log, and drain it")
+	case c.ReadOnly:
+		is(ReadOnly, "mount it read-write again")
+	case free <= margin(total):
+		is(Full, "new files go to other backings; free some space, or add a backing")
+	}
+	return c
+}
+
+// Watch checks the disk every second until Close, and tells changed how it was and how it is.
+func (d *Disk) Watch(changed func(before, after *Condition)) {
+	m := &d.monitor
+	m.stop, m.stopped = make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(m.stopped)
+		ticker := time.NewTicker(probeInterval)
+		defer ticker.Stop()
+		for before := d.Condition(); ; {
+			select {
+			case <-m.stop:
+				return
+			case <-ticker.C:
+			}
+			after := d.Check()
+			changed(before, after)
+			before = after
+		}
+	}()
+}
+
+// StopWatching ends Watch.
+func (d *Disk) StopWatching() {
+	if m := &d.monitor; m.stop != nil {
+		close(m.stop)
+		<-m.stopped
+		m.stop = nil
+	}
+}

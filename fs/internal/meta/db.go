@@ -1,0 +1,190 @@
+package meta
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+
+	"github.com/vsdfs/vsdfs/fs/internal/step"
+)
+
+// memTableBytes also bounds a transaction, at 15 % of it.
+const memTableBytes = 16 << 20
+
+// ErrStop ends a scan early without an error.
+var ErrStop = errors.New("stop the scan")
+
+// A DB is an open state folder. It is safe for concurrent use.
+type DB struct {
+	badger  *badger.DB
+	lock    *os.File
+	reserve reserve
+}
+
+// A Change sets a key, or deletes it.
+type Change struct {
+	Key    string
+	Value  []byte
+	Delete bool
+}
+
+// Open locks the state folder dir and opens its database, making both if need be.
+func Open(dir string, log *slog.Logger) (*DB, error) {
+	lock, err := claimFolder(dir)
+	if err != nil {
+		return nil, err
+	}
+	db := &DB{lock: lock, reserve: reserve{dir: dir}}
+	if err = db.reserve.ensure(); err == nil {
+		db.badger, err = openBadger(filepath.Join(dir, "db"), log)
+	}
+	if err != nil {
+		_ = lock.Close()
+		return nil, fmt.Errorf("cannot open the database in %s: %w", dir, err)
+	}
+	return db, nil
+}
+
+func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
+	// A kill between creating a file and sizing it leaves it empty, and badger will not open that.
+	for _, pattern := range []string{"*.mem", "*.vlog", "DISCARD"} {
+		paths, _ := filepath.Glob(filepath.Join(dir, pattern))
+		for _, path := range paths {
+			if info, err := os.Stat(path); err == nil && info.Size() == 0 {
+				_ = os.Remove(path)
+			}
+		}
+	}
+	return badger.Open(badger.DefaultOptions(dir).
+		WithLogger(badgerLog{log}).
+		WithSyncWrites(true). // db.Sync alone loses keys around a memtable's rotation
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithVerifyValueChecksum(true).
+		WithDetectConflicts(false).
+		WithMetricsEnabled(false).
+		WithCompression(options.None).
+		WithBlockCacheSize(32 << 20).
+		WithMemTableSize(memTableBytes).
+		WithNumMemtables(2).
+		WithNumCompactors(2).
+		WithValueLogFileSize(128 << 20))
+}
+
+// Close closes the database and unlocks the folder.
+func (db *DB) Close() error {
+	// Closing writes a table. With no room for it, the log is left for the next start to replay.
+	err := db.reserve.ensure()
+	if err == nil {
+		err = db.badger.Close()
+	}
+	return errors.Join(err, db.lock.Close())
+}
+
+// Get returns a key's value.
+func (db *DB) Get(key string) (value []byte, found bool, err error) {
+	txn := db.badger.NewTransaction(false)
+	defer txn.Discard()
+	item, err := txn.Get([]byte(key))
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return nil, false, nil
+	} else if err != nil {
+		return nil, false, err
+	}
+	value, err = item.ValueCopy(nil)
+	return value, err == nil, err
+}
+
+// Scan visits, in order and in one snapshot, the keys with a prefix that are not less than from.
+// A value is valid during its visit only.
+func (db *DB) Scan(prefix, from string, visit func(key string, value []byte) error) error {
+	txn := db.badger.NewTransaction(false)
+	defer txn.Discard()
+	it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
+	defer it.Close()
+	for it.Seek([]byte(from)); it.Valid(); it.Next() {
+		item := it.Item()
+		if err := item.Value(func(value []byte) error { return visit(string(item.Key()), value) }); errors.Is(err, ErrStop) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Write makes all of the changes durable, or none.
+func (db *DB) Write(changes ...Change) error { return db.WriteMany(changes, len(changes)) }
+
+// WriteMany makes any number of changes durable. The first atomic of them stand or fall together.
+func (db *DB) WriteMany(changes []Change, atomic int) error {
+	for len(changes) > 0 {
+		if err := errors.Join(db.reserve.ensure(), step.Reach("meta.write")); err != nil {
+			return err
+		}
+		n, err := db.writeSome(changes, max(atomic, 1))
+		if err != nil {
+			return fmt.Errorf("cannot write to the database: %w", err)
+		}
+		changes, atomic = changes[n:], 0
+	}
+	return nil
+}
+
+// writeSome commits as many changes as one transaction holds, or fails if that is under least.
+func (db *DB) writeSome(changes []Change, least int) (n int, err error) {
+	txn := db.badger.NewTransaction(true)
+	defer txn.Discard()
+	for _, c := range changes {
+		if c.Delete {
+			err = txn.Delete([]byte(c.Key))
+		} else {
+			err = txn.Set([]byte(c.Key), c.Value)
+		}
+		if errors.Is(err, badger.ErrTxnTooBig) && n >= least {
+			break
+		} else if err != nil {
+			return 0, err
+		}
+		n++
+	}
+	return n, txn.Commit()
+}
+
+// DeleteAll deletes every key with a prefix, a part at a time.
+func (db *DB) DeleteAll(prefix string) error {
+	const part = 8192
+	for from := prefix; ; {
+		var changes []Change
+		err := db.Scan(prefix, from, func(key string, _ []byte) error {
+			if changes, from = append(changes, Change{Key: key, Delete: true}), key; len(changes) == part {
+				return ErrStop
+			}
+			return nil
+		})
+		if err != nil || len(changes) == 0 {
+			return err
+		}
+		if err := db.WriteMany(changes, 0); err != nil {
+			return err
+		}
+	}
+}
+
+type badgerLog struct{ log *slog.Logger }
+
+func (l badgerLog) Errorf(format string, args ...any) {
+	l.log.Error("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l badgerLog) Warningf(format string, args ...any) {
+	l.log.Warn("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (badgerLog) Infof(string, ...any)  {}
+func (badgerLog) Debugf(string, ...any) {}

@@ -1,0 +1,80 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
+)
+
+// Status writes the daemon, its backings and its volumes, and last what needs attention.
+func Status(w io.Writer, s api.Status, now time.Time) error {
+	heading := fmt.Sprintf("vsdfs %s, process %d, up %s, state in %s", s.Version, s.PID, now.Sub(s.Started).Round(time.Second), s.State)
+	if s.Listen != "" {
+		heading += ", metrics at http://" + s.Listen + "/metrics"
+	}
+	fmt.Fprintf(w, "%s\n\n", terminal.Inert(heading))
+	if len(s.Backings) > 0 {
+		if err := Backings(w, s.Backings); err != nil {
+			return err
+		}
+		fmt.Fprintln(w)
+	}
+	if len(s.Volumes) == 0 {
+		fmt.Fprintln(w, "No volumes yet. Make one with: vsdfs volume create NAME --reference hdd-7200 --mount DIR")
+	} else if err := Volumes(w, s.Volumes); err != nil {
+		return err
+	}
+	for _, trouble := range Troubles(s) {
+		fmt.Fprintf(w, "\n%s\n", terminal.Inert(trouble))
+	}
+	return nil
+}
+
+// Troubles lists, in a sentence or two each, whatever needs an operator's attention.
+func Troubles(s api.Status) (troubles []string) {
+	add := func(format string, args ...any) { troubles = append(troubles, fmt.Sprintf(format, args...)) }
+	if s.Problem != "" {
+		add("The state folder has a problem: %s.", s.Problem)
+	}
+	for _, b := range s.Backings {
+		if b.Problem != "" {
+			add("Backing %s is %s: %s.", b.Name, b.Health, b.Problem)
+		}
+	}
+	for _, v := range s.Volumes {
+		if v.Problem != "" {
+			add("Volume %s has a problem: %s.", v.Name, v.Problem)
+		}
+		if p := v.Promise; p.Verdict == api.Missed {
+			add("Volume %s misses its promise%s because %s. To fix it, %s.", v.Name, getting(v), p.Reason, p.Remedy)
+		}
+	}
+	return troubles
+}
+
+func getting(v api.Volume) string {
+	if v.Recent.Backlogged == 0 || v.Recent.Attainment >= 1 {
+		return ""
+	}
+	return fmt.Sprintf(" (it gets %s of %s)", units.Percent(v.Recent.Attainment), v.Reference)
+}
+
+// Backings writes a table with a row for each backing.
+func Backings(w io.Writer, backings []api.Backing) error {
+	t := terminal.NewTable(w, "BACKING", "HEALTH", "MODEL", "USED", "FREE", "PROMISED", "BUSY", "DIR")
+	for _, b := range backings {
+		health, model := string(b.Health), b.Model
+		if b.Draining {
+			health += ", draining"
+		}
+		if b.Emulate != "" {
+			model = "emulated " + b.Emulate
+		}
+		t.Row(b.Name, health, model, units.Size(b.UsedBytes), units.Size(b.FreeBytes), units.Percent(b.Promised), units.Percent(b.Recent.Busy), b.Dir)
+	}
+	return t.Flush()
+}

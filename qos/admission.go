@@ -21,7 +21,8 @@ func Share(reference, backing *learn.Model) float64 {
 			for _, depth := range []int{1, 32} {
 				worst = max(worst,
 					patternShare(reference, backing, op, size, false, depth),
-					patternShare(reference, backing, op, size, true, depth))
+					// Readahead and write-behind merge smaller sequential requests.
+					patternShare(reference, backing, op, max(size, 64<<10), true, depth))
 			}
 		}
 	}

@@ -180,26 +180,6 @@ func holdOutProfile(samples []probe.Sample, features []int) *Accuracy {
 	return score(predicted, actual)
 }
 
-// setTrees stores an ensemble, with how much each feature matters to it.
 func (l *learned) setTrees(members []tree.Member) {
-	var gains [tree.MaxFeatures]float64
-	for _, m := range members {
-		l.Trees = append(l.Trees, m.Store(m.Weight, &gains))
-	}
-	total := max(curve.Mean(gains[:])*tree.MaxFeatures, math.SmallestNonzeroFloat64)
-	// Name only the features in use, so that a reader need know no others.
-	var place [tree.MaxFeatures]int
-	for f, name := range feature.Names {
-		if gains[f] > 0 {
-			place[f] = len(l.Features)
-			l.Features, l.Importance = append(l.Features, name), append(l.Importance, float32(gains[f]/total))
-		}
-	}
-	for _, t := range l.Trees {
-		for i, f := range t.Features {
-			if f != tree.Leaf {
-				t.Features[i] = place[f]
-			}
-		}
-	}
+	l.Trees, l.Features, l.Importance = tree.Pack(members, feature.Names)
 }

@@ -8,23 +8,23 @@ import (
 	"github.com/vsdfs/vsdfs/learn/internal/tree"
 )
 
-// cachedWrites is how many scattered writes a drive's cache is taken to hold.
-const cachedWrites = 16
-
 // A Stream prices one history of requests. It is not safe for concurrent use.
 type Stream struct {
 	model   *Model
 	head    feature.Head
 	history *feature.History // nil if the model has no use for it
 	clock   time.Duration    // on the modelled device's own timeline
-	backlog float64          // nanoseconds of cached writes that have yet to reach the platter
-	moved   bool             // a sync has taken the head away
+	cache   writeCache
+	moved   bool // a sync has taken the head away
 	x       feature.Vector
 }
 
 // NewStream starts an empty history.
 func (m *Model) NewStream() *Stream {
 	s := &Stream{model: m}
+	if m.forest != nil {
+		s.cache.each = float64(m.file.Learned.Destage)
+	}
 	if m.history {
 		s.history = new(feature.History)
 	}
@@ -50,24 +50,11 @@ func (s *Stream) Next(r Request, idle time.Duration, depth int) time.Duration {
 	}
 	ns, sequential := l.price(m.forest, &s.x, r), s.x[feature.Sequential] != 0
 	if l.Destage > 0 {
-		ns += s.destage(r.Op == Write && !sequential, float64(idle), ns)
+		ns += s.cache.wait(r.Op == Write && !sequential, float64(idle), ns)
 	}
 	price := duration(ns / m.speedup(r.Op, r.Size, sequential, depth))
 	s.clock += price
 	return price
-}
-
-// destage returns how long a request waits for room in the write cache, which drains while the drive is idle.
-func (s *Stream) destage(scattered bool, idle, ns float64) float64 {
-	each := float64(s.model.file.Learned.Destage)
-	s.backlog = max(s.backlog-idle, 0)
-	if !scattered {
-		return 0
-	}
-	s.backlog += max(each-ns, 0)
-	wait := max(s.backlog-cachedWrites*each, 0)
-	s.backlog -= wait
-	return wait
 }
 
 // Sync gives the device time of an fsync, or of an fdatasync of overwritten data. An fsync
@@ -93,4 +80,25 @@ func (l *learned) price(forest *tree.Forest, x *feature.Vector, r Request) float
 		ns *= l.Lines[r.Op].At(size, float64(min(x[feature.Distance], float32(l.Range.Distance))))
 	}
 	return max(ns+size*l.Within[r.Op], float64(l.Floor)) + float64(r.Size-within)*l.Beyond[r.Op]
+}
+
+// cachedWrites is how many scattered writes a drive's cache is taken to hold.
+const cachedWrites = 16
+
+// A writeCache takes scattered writes at once and drains while the drive is idle. Times are in nanoseconds.
+type writeCache struct {
+	each    float64 // what a write costs to drain
+	backlog float64
+}
+
+// wait returns how long a request that is priced at ns must also wait for room.
+func (c *writeCache) wait(scatteredWrite bool, idle, ns float64) float64 {
+	c.backlog = max(c.backlog-idle, 0)
+	if !scatteredWrite {
+		return 0
+	}
+	c.backlog += max(c.each-ns, 0)
+	wait := max(c.backlog-cachedWrites*c.each, 0)
+	c.backlog -= wait
+	return wait
 }

@@ -98,3 +98,28 @@ func Deviation(values []float64) float64 {
 	}
 	return math.Sqrt(sum / float64(max(len(values)-1, 1)))
 }
+
+// PerByte returns the time that each byte adds to a request, or 0 if the points do not show it:
+// if four parts of them, fitted apart, do not agree.
+func PerByte(points []Point) float64 {
+	sequential := slices.DeleteFunc(slices.Clone(points), func(p Point) bool { return p.Distance != 0 })
+	for _, set := range [][]Point{sequential, points} {
+		if len(set) < 16 {
+			continue
+		}
+		bySize := func(p Point) (x, known float64) { return p.Size, 0 }
+		var parts [4][]Point
+		for i, p := range set {
+			k := uint32(i) * 2654435769 >> 30 // no period for a workload's own to fall in with
+			parts[k] = append(parts[k], p)
+		}
+		_, slope := regress(set, bySize)
+		if slope > 1e-6 && !slices.ContainsFunc(parts[:], func(part []Point) bool {
+			_, own := regress(part, bySize)
+			return math.Abs(own-slope) > slope/2
+		}) {
+			return slope
+		}
+	}
+	return 0
+}

@@ -48,7 +48,7 @@ func Saturate(d Device, depth int, next func() (blockio.Request, bool), done fun
 		return nil
 	}
 	slots := make([]blockio.Record, depth)
-	outstanding, more := 0, true
+	outstanding, more, last := 0, true, time.Duration(-1)
 	issue := func(tag int) error {
 		if more {
 			slots[tag].Request, more = next()
@@ -57,7 +57,8 @@ func Saturate(d Device, depth int, next func() (blockio.Request, bool), done fun
 			return nil
 		}
 		outstanding++
-		slots[tag].Arrival = d.Now()
+		last = max(d.Now(), last+1) // distinct, so that times tell the order of issue
+		slots[tag].Arrival = last
 		return d.Submit(slots[tag].Request, tag)
 	}
 	for tag := range slots {

@@ -82,7 +82,27 @@ func (l *Layout) Sequential(op blockio.Op, size int64) blockio.Request {
 	return blockio.Request{Op: op, Address: l.cursor - size, Size: size}
 }
 
-// Jump makes Sequential go on from a random place in the first window bytes of the run.
-func (l *Layout) Jump(window int64, random *rand.Rand) {
-	l.cursor = random.Int64N(min(window, l.run)/island) * island
+// Follow returns the request that starts at address, or at the next place after it that can be read.
+func (l *Layout) Follow(op blockio.Op, address, size int64) blockio.Request {
+	if l.islands != nil {
+		i, starts := slices.BinarySearch(l.islands, address/island*island)
+		_, ends := slices.BinarySearch(l.islands, (address+size-1)/island*island)
+		if starts && !ends {
+			i++
+		}
+		if !starts || !ends {
+			address = l.islands[i%len(l.islands)]
+		}
+	} else if address+size > l.Span {
+		address = 0
+	}
+	return blockio.Request{Op: op, Address: address, Size: size}
 }
+
+// Start draws a place for a sequential stream to begin: in the first window bytes, and early in the run.
+func (l *Layout) Start(window int64, random *rand.Rand) int64 {
+	return random.Int64N(min(window, l.run/2)/island) * island
+}
+
+// Jump makes Sequential go on from a new Start.
+func (l *Layout) Jump(window int64, random *rand.Rand) { l.cursor = l.Start(window, random) }

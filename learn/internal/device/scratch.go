@@ -14,19 +14,21 @@ import (
 )
 
 const (
+	sector     = 512
 	minSpan    = 4 << 20
 	memorySpan = 256 << 20 // a file in memory has no seeks to spread out for
 )
 
 // A Scratch is a Device on a file without a name, so that nothing outlives the process.
 type Scratch struct {
-	file   *os.File
-	fd     int
-	span   int64
-	direct bool
-	start  time.Time
-	memory []byte // page-aligned: one buffer to read into, then one of noise to write
-	queue  queue
+	file    *os.File
+	fd      int
+	span    int64
+	direct  bool
+	sectors bool // direct transfers need not be whole blocks
+	start   time.Time
+	memory  []byte // page-aligned: one buffer to read into, then one of noise to write
+	queue   queue
 }
 
 // OpenScratch makes a scratch file in dir of at most want bytes and at most a quarter of the free space.
@@ -81,6 +83,7 @@ func (s *Scratch) prepare() (err error) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(s.memory) // incompressible; never fails
 	if _, err := unix.FcntlInt(uintptr(s.fd), unix.F_SETFL, unix.O_DIRECT); err == nil {
 		if s.direct = s.transfer(blockio.Request{Op: blockio.Write, Size: Block}) == nil; s.direct {
+			s.sectors = s.transfer(blockio.Request{Op: blockio.Write, Address: sector, Size: sector}) == nil
 			s.queue.open()
 			return nil
 		}
@@ -100,6 +103,14 @@ func (s *Scratch) Close() error {
 
 // Direct reports whether requests bypass the page cache and can overlap.
 func (s *Scratch) Direct() bool { return s.queue.context != 0 }
+
+// Alignment is what addresses and sizes must be multiples of.
+func (s *Scratch) Alignment() int64 {
+	if s.sectors {
+		return sector
+	}
+	return Block
+}
 
 // Now implements Device.
 func (s *Scratch) Now() time.Duration { return time.Since(s.start) }

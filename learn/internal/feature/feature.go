@@ -23,9 +23,8 @@ const (
 	Hit     // 1 if an approximate LRU cache holds its first block
 	Idle    // since the last completion
 	ReadGap // from the end of the last read, which a drive reads ahead of
-	Segment // from the start of the nearest recent run of reads at or below it
+	Segment // from the start of the nearest recent run of reads at or below it; 0 if it continues the last read
 	Recency // requests since its first block was last touched
-	LastOp  // Op of the last request
 	Writes  // writes since the last read
 	Count
 )
@@ -37,7 +36,7 @@ const MaxRun = 1 << 20
 var Names = []string{
 	"op", "size", "sequential", "distance", "gap", "run",
 	"address", "address-1", "address-2", "address-3", "address-4", "address-5",
-	"time-1", "time-2", "time-3", "hit", "idle", "read-gap", "segment", "recency", "last-op", "writes",
+	"time-1", "time-2", "time-3", "hit", "idle", "read-gap", "segment", "recency", "writes",
 }
 
 // Paper is the SBCART paper's vector without its cache feature, Hit.

@@ -38,7 +38,6 @@ type History struct {
 	readEnd   int64
 	count     uint32
 	writes    uint32
-	lastOp    blockio.Op
 	// A block evicts whichever shares its slot: that is what makes the LRU approximate, and constant in time.
 	cache [1 << cacheBits]struct{ tag, touched uint32 }
 }
@@ -53,10 +52,13 @@ func (h *History) Step(x *Vector, r blockio.Request, arrival, idle time.Duration
 		x[Time1+i] = float32(arrival - t)
 	}
 	x[Idle], x[ReadGap] = float32(idle), float32(r.Address-h.readEnd)
-	x[LastOp], x[Writes] = float32(h.lastOp), float32(h.writes)
+	x[Writes] = float32(h.writes)
 	segment := uint64(never)
 	for _, start := range h.segments {
 		segment = min(segment, uint64(r.Address-start))
+	}
+	if r.Address == h.readEnd {
+		segment = 0 // however long the run, the drive is reading just ahead of it
 	}
 	x[Segment] = float32(segment)
 
@@ -68,7 +70,6 @@ func (h *History) Step(x *Vector, r blockio.Request, arrival, idle time.Duration
 	a, t, s := &h.addresses, &h.arrivals, &h.segments
 	a[0], a[1], a[2], a[3], a[4] = r.Address, a[0], a[1], a[2], a[3]
 	t[0], t[1], t[2] = arrival, t[0], t[1]
-	h.lastOp = r.Op
 	if r.Op == blockio.Write {
 		h.writes++
 		return

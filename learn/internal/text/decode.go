@@ -73,7 +73,7 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 	if err != nil {
 		return nil, Cause(err)
 	}
-	defer file.Close() //nolint:errcheck // only read
+	defer file.Close()
 	return ReadAll(file, limit)
 }
 

@@ -119,23 +119,3 @@ func (t *Tree) At(row int32) float64 {
 	}
 	return n.mean
 }
-
-// Store gives the tree's stored form, and adds each split's weighted gain to gains at its feature.
-func (t *Tree) Store(weight float64, gains *[MaxFeatures]float64) Stored {
-	s := Stored{Weight: weight}
-	var visit func(id int32)
-	visit = func(id int32) {
-		n := t.nodes[id]
-		if n.left == 0 {
-			s.Features, s.Values = append(s.Features, Leaf), append(s.Values, float32(n.mean))
-			return
-		}
-		f := t.table.features[n.column]
-		gains[f] += weight * n.gain
-		s.Features, s.Values = append(s.Features, f), append(s.Values, t.table.cuts[n.column][n.bin])
-		visit(n.left)
-		visit(n.right)
-	}
-	visit(0)
-	return s
-}

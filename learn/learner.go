@@ -70,3 +70,9 @@ func findLearner(name, features string) (learner, error) {
 	}
 	return l, nil
 }
+
+// Check refuses an unknown learner or feature set, as Train would.
+func (o TrainOptions) Check() error {
+	_, err := findLearner(o.Learner, o.Features)
+	return err
+}

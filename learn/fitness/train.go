@@ -21,6 +21,14 @@ type TrainOptions struct {
 	Seed    uint64
 }
 
+// Check refuses an unknown learner or kind, as Train would.
+func (o TrainOptions) Check() error {
+	if o.Learner != "" && o.Learner != "boost" && o.Learner != "cart" {
+		return fmt.Errorf("unknown learner %q; use boost or cart", o.Learner)
+	}
+	return cmp.Or(o.Kind, Absolute).check()
+}
+
 // A Score is one kind's mean relative error for each metric, by 4-fold cross-validation.
 type Score struct {
 	Kind  Kind        `json:"kind"`
@@ -31,24 +39,15 @@ type Score struct {
 type pair struct{ origin, target Observation }
 
 type trainer struct {
-	pairs []pair
-	grow  func(t *tree.Table, rows []int32) []tree.Member
+	pairs   []pair
+	options TrainOptions
 }
 
 func newTrainer(from, to *Run, o TrainOptions) (*trainer, error) {
-	t := &trainer{}
-	switch o.Learner {
-	case "", "boost":
-		t.grow = func(table *tree.Table, rows []int32) []tree.Member {
-			return tree.Boost(table, rows, 160, 0.08, tree.Options{MinLeaf: 4, Depth: 4}, o.Seed)
-		}
-	case "cart":
-		t.grow = func(table *tree.Table, rows []int32) []tree.Member {
-			return []tree.Member{{Tree: tree.GrowPruned(table, rows, tree.Options{MinLeaf: 2, Depth: 12}, o.Seed), Weight: 1}}
-		}
-	default:
-		return nil, fmt.Errorf("unknown learner %q; use boost or cart", o.Learner)
+	if err := o.Check(); err != nil {
+		return nil, err
 	}
+	t := &trainer{options: o}
 	for i := range min(from.Samples(), to.Samples()) {
 		a, b := from.file.Samples[i], to.file.Samples[i]
 		if a.Workload != b.Workload {
@@ -59,7 +58,14 @@ func newTrainer(from, to *Run, o TrainOptions) (*trainer, error) {
 	if len(t.pairs) < minSamples {
 		return nil, fmt.Errorf("the runs on %s and %s share %d samples, and a model takes at least %d; run with more --samples or a longer --duration", from.Device(), to.Device(), len(t.pairs), minSamples)
 	}
-	return t, cmp.Or(o.Kind, Absolute).check()
+	return t, nil
+}
+
+func (t *trainer) grow(table *tree.Table) []tree.Member {
+	if t.options.Learner == "cart" {
+		return []tree.Member{{Tree: tree.GrowPruned(table, table.Rows(), tree.Options{MinLeaf: 2, Depth: 12}, t.options.Seed), Weight: 1}}
+	}
+	return tree.Boost(table, table.Rows(), 160, 0.08, tree.Options{MinLeaf: 4, Depth: 4}, t.options.Seed)
 }
 
 // fit learns one metric from every pair outside a fold. Trees predict its logarithm,
@@ -78,7 +84,7 @@ func (t *trainer) fit(k Kind, metric, without int) (p predictor) {
 		rows, targets = append(rows, seen.vector()), append(targets, math.Log(s.target.values()[metric]/k.unit(s.origin, metric)))
 	}
 	table := tree.NewTable(rows, targets, k.features())
-	p.Trees, p.Features, _ = tree.Pack(t.grow(table, table.Rows()), featureNames)
+	p.Trees, p.Features, _ = tree.Pack(t.grow(table), featureNames)
 	if err := p.prepare(); err != nil {
 		panic(err) // the trees were grown within a forest's limits
 	}

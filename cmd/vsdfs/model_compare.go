@@ -1,0 +1,56 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+func newModelCompareCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "compare TRACE",
+		Short: "Compare the learners' error and stability on a trace",
+		Long: `Trains each learner on the first half of TRACE and tests it on the second. Then it
+removes training rows at random, and shows the median error that results and,
+in brackets, how far the predictions moved.`,
+		Example: "  vsdfs model compare disk.trace",
+		Args:    arguments("TRACE"),
+	}
+	reading, asJSON := traceFlags(cmd), jsonFlag(cmd)
+	seed := cmd.Flags().Uint64("seed", 0, "seed for every random choice")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		progress := a.progress("comparing learners")
+		results, err := interruptible(cmd.Context(), func() ([]learn.Comparison, error) {
+			t, err := learn.ReadTrace(args[0], *reading)
+			if err != nil {
+				return nil, err
+			}
+			return learn.Compare(t, *seed, progress.Set)
+		})
+		progress.Done()
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return a.printJSON(results)
+		}
+		header := []string{"LEARNER", "FEATURES", "MEDIAN", "MEAN", "P90", "80 MS WITHIN 15 %", "BIAS"}
+		for _, s := range results[0].Stability {
+			header = append(header, fmt.Sprintf("%d ROWS FEWER", s.Removed))
+		}
+		table := terminal.NewTable(a.stdout, header...)
+		for _, r := range results {
+			e := r.Accuracy
+			row := []any{r.Learner, r.Features, tenths(e.Median), tenths(e.Mean), tenths(e.P90), tenths(e.Windows[1].Within15), signedTenths(e.Bias)}
+			for _, s := range r.Stability {
+				row = append(row, fmt.Sprintf("%s (%s)", tenths(s.Median), tenths(s.Drift)))
+			}
+			table.Row(row...)
+		}
+		return table.Flush()
+	}
+	return cmd
+}

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+func newModelEvalCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "eval MODEL TRACE",
+		Short: "Compare a model with a trace's service times",
+		Long: `Prints the relative error of single requests, the error of sums over windows of
+device time, which is what scheduling depends on, and the bias of the total.
+Use a trace that the model was not trained on.`,
+		Example: "  vsdfs model eval disk.model other.trace",
+		Args:    arguments("MODEL", "TRACE"),
+	}
+	reading, asJSON := traceFlags(cmd), jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		e, err := interruptible(cmd.Context(), func() (*learn.Accuracy, error) {
+			m, t, err := loadModelAndTrace(args, reading)
+			if err != nil {
+				return nil, err
+			}
+			return m.Evaluate(t)
+		})
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return a.printJSON(e)
+		}
+		table := terminal.NewTable(a.stdout)
+		table.Row("Requests", units.Count(float64(e.Requests)))
+		table.Row("Median error", tenths(e.Median))
+		table.Row("Mean error", tenths(e.Mean))
+		table.Row("70th percentile", tenths(e.P70))
+		table.Row("80th percentile", tenths(e.P80))
+		table.Row("90th percentile", tenths(e.P90))
+		for _, w := range e.Windows {
+			verdict := "the trace is too short"
+			if w.Count > 0 {
+				verdict = fmt.Sprintf("%s within 15 %%, mean error %s", tenths(w.Within15), tenths(w.Mean))
+			}
+			table.Row(units.Duration(w.Length)+" windows", verdict)
+		}
+		table.Row("Bias", signedTenths(e.Bias))
+		return table.Flush()
+	}
+	return cmd
+}
+
+// tenths prints a ratio as a percentage with one decimal, for errors that are compared closely.
+func tenths(ratio float64) string { return fmt.Sprintf("%.1f %%", 100*ratio) }
+
+func signedTenths(ratio float64) string { return fmt.Sprintf("%+.1f %%", 100*ratio) }
+
+func accuracySummary(e *learn.Accuracy) string {
+	return fmt.Sprintf("median %s, mean %s, bias %s", tenths(e.Median), tenths(e.Mean), signedTenths(e.Bias))
+}

@@ -23,6 +23,9 @@ whatever the neighbours do.`,
 	root.SetVersionTemplate("vsdfs {{.Version}}\n")
 	root.PersistentFlags().StringVar(&a.state, "state", "",
 		"state folder `DIR` (default $VSDFS_STATE, else /var/lib/vsdfs for root and $XDG_STATE_HOME/vsdfs for others)")
-	return group(root) //
-
+	return group(root,
+		newModelCommand(a),
+		newTraceCommand(a),
+		newFitnessCommand(a),
+	)
 }

@@ -1,0 +1,80 @@
+package plan
+
+import (
+	"slices"
+	"time"
+
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos/internal/sched"
+)
+
+// Traffic is a volume's recent work.
+type Traffic struct {
+	Sample     []sched.Served // consecutive requests
+	Requests   float64        // a second
+	Reference  float64        // reference seconds served a second; 0 for a best-effort volume
+	Backlogged float64        // the part of the time with a request outstanding
+}
+
+// SecondsOn replays the sample on a model, and gives the mean device time of a request.
+func (t Traffic) SecondsOn(m *learn.Model) float64 {
+	if len(t.Sample) == 0 {
+		return 0
+	}
+	// Requests finish out of order, but a device sees them as they arrive.
+	sample := slices.Clone(t.Sample)
+	slices.SortStableFunc(sample, func(a, b sched.Served) int { return int(a.Arrival - b.Arrival) })
+	stream := m.NewStream()
+	var sum, lastDone time.Duration
+	for i, s := range sample {
+		price := stream.Next(s.Request, max(s.Arrival-lastDone, 0), s.Depth)
+		lastDone = max(lastDone, s.Arrival+s.Wait+s.Service)
+		if i > 0 || len(sample) == 1 { // the first pays for a seek that the sample's start made up
+			sum += price
+		}
+	}
+	return sum.Seconds() / float64(max(len(sample)-1, 1))
+}
+
+// Price gives a volume's load on each backing: the device seconds a second that its work would take.
+//
+// The work counted is what the volume's reference would do for it. The rate observed would not
+// serve, since it follows from where the volume is now and how much time its neighbours spare.
+func (h *Host) Price(t Traffic) []float64 {
+	loads := make([]float64, len(h.Backings))
+	for i := range h.Backings {
+		b := &h.Backings[i]
+		loads[i] = t.Requests * t.SecondsOn(b.Model) * b.factor()
+	}
+	scale := 1.0
+	if t.Reference > 0 {
+		scale = min(max(t.Reference, t.Backlogged), 1) / t.Reference
+	} else if len(loads) > 0 {
+		scale = 1 / max(slices.Max(loads), 1) // a best-effort volume counts as at most the slowest backing
+	}
+	for i := range loads {
+		loads[i] *= scale
+	}
+	return loads
+}
+
+// Matrix is the consumption matrix, by volume and then by backing: each volume's part of the time
+// that the backing would take to serve all of them. A backing's parts sum to 1, unless all are idle.
+func (h *Host) Matrix() [][]float64 {
+	totals := make([]float64, len(h.Backings))
+	for _, v := range h.Volumes {
+		for b, s := range v.Stakes {
+			totals[b] += s.Load
+		}
+	}
+	matrix := make([][]float64, len(h.Volumes))
+	for i, v := range h.Volumes {
+		matrix[i] = make([]float64, len(totals))
+		for b, s := range v.Stakes {
+			if totals[b] > 0 {
+				matrix[i][b] = s.Load / totals[b]
+			}
+		}
+	}
+	return matrix
+}

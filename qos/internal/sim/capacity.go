@@ -1,0 +1,179 @@
+package sim
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/vsdfs/vsdfs/qos/internal/plan"
+)
+
+// MaxTenants is where Capacity stops counting.
+const MaxTenants = 5000
+
+// A Filling is a host that can hold no more.
+type Filling struct {
+	Tenants [][]int // how many, by drive and then by their index in Simulation.Tenants
+	Moves   int
+}
+
+// Total is the number of tenants.
+func (f Filling) Total() (n int) {
+	for _, counts := range f.Tenants {
+		n += total(counts)
+	}
+	return n
+}
+
+func total(counts []int) (n int) {
+	for _, count := range counts {
+		n += count
+	}
+	return n
+}
+
+// filler adds tenants to a host one at a time.
+type filler struct {
+	*trials
+	host  *plan.Host
+	kinds []int // of host.Volumes
+	Filling
+}
+
+// Capacity adds copies of the tenants, in proportion to their weights, for as long as every promise
+// is kept in a run of the given duration. Each goes to the drive with the most time to spare.
+//
+// With no policy nothing moves, and every drive gets the same mix. With one, only the host as a
+// whole keeps the mix, and the planner moves volumes after each arrival.
+func Capacity(ctx context.Context, s Simulation, policy *plan.Policy, share ShareFunc) (Filling, error) {
+	t, err := newTrials(ctx, s, share)
+	if err != nil {
+		return Filling{}, err
+	}
+	f := &filler{trials: t}
+	if f.host, err = s.host(); err != nil {
+		return Filling{}, err
+	}
+	for range s.Drives {
+		f.Tenants = append(f.Tenants, make([]int, len(s.Tenants)))
+	}
+	if policy == nil {
+		f.fillEach()
+	} else {
+		f.fillMoving(*policy)
+	}
+	return f.Filling, t.err
+}
+
+// nextKind is the kind of tenant that counts has too few of.
+func (f *filler) nextKind(counts []int) (kind int) {
+	turn := func(k int) float64 { return (float64(counts[k]) + 0.5) / f.simulation.Tenants[k].Weight }
+	for k := range counts {
+		if turn(k) < turn(kind) {
+			kind = k
+		}
+	}
+	return kind
+}
+
+// fits reports whether a drive keeps every promise with one more tenant.
+func (f *filler) fits(drive, kind int) bool {
+	counts := slices.Clone(f.Tenants[drive])
+	counts[kind]++
+	return f.Total() < MaxTenants && f.holds(drive, counts)
+}
+
+func (f *filler) fillEach() {
+	for drive, counts := range f.Tenants {
+		for kind := f.nextKind(counts); f.fits(drive, kind); kind = f.nextKind(counts) {
+			counts[kind]++
+			f.report()
+		}
+	}
+}
+
+func (f *filler) report() {
+	var filled float64
+	for drive, counts := range f.Tenants {
+		filled += min(f.load(drive, counts), 1)
+	}
+	f.simulation.report(filled / float64(len(f.Tenants)))
+}
+
+func (f *filler) fillMoving(policy plan.Policy) {
+	policy.DailyBytes = math.MaxInt64 // the tenants hold no data
+	planner, now := plan.NewPlanner(policy), time.Unix(0, 0)
+	all := make([]int, len(f.simulation.Tenants))
+	drives := make([]int, len(f.Tenants))
+	for i := range drives {
+		drives[i] = i
+	}
+	for {
+		kind := f.nextKind(all)
+		slices.SortFunc(drives, func(a, b int) int {
+			return cmp.Or(cmp.Compare(f.load(a, f.Tenants[a]), f.load(b, f.Tenants[b])), a-b)
+		})
+		i := slices.IndexFunc(drives, func(drive int) bool { return f.fits(drive, kind) })
+		if i < 0 {
+			return
+		}
+		all[kind]++
+		f.add(drives[i], kind)
+		f.report()
+
+		before := Filling{Moves: f.Moves}
+		for _, counts := range f.Tenants {
+			before.Tenants = append(before.Tenants, slices.Clone(counts))
+		}
+		now = f.settle(planner, now)
+		// The planner goes by its models. If they have misled it, the count ends here.
+		for drive, counts := range f.Tenants {
+			if !f.holds(drive, counts) {
+				f.Filling = before
+				return
+			}
+		}
+	}
+}
+
+func (f *filler) add(drive, kind int) {
+	v := plan.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true}
+	for d, b := range f.host.Backings {
+		v.Stakes = append(v.Stakes, plan.Stake{Load: f.loads[kind][d], Share: f.share(f.simulation.Tenants[kind].Reference, b.Model)})
+	}
+	f.host.Volumes, f.kinds = append(f.host.Volumes, v), append(f.kinds, kind)
+	f.Tenants[drive][kind]++
+}
+
+// settle lets the planner work, a day to a round, until it has nothing more to move.
+func (f *filler) settle(planner *plan.Planner, now time.Time) time.Time {
+	const rounds, quietRounds = 100, 2 // it takes one round to notice a volume, and one to move it
+	for round, quiet := 0, 0; round < rounds && quiet < quietRounds; round++ {
+		now = now.Add(24 * time.Hour)
+		quiet++
+		for _, m := range planner.Plan(now, f.host, nil) {
+			i, _ := strconv.Atoi(m.Volume) // named by add
+			v := &f.host.Volumes[i]
+			f.Tenants[v.Home][f.kinds[i]]--
+			v.Home = slices.IndexFunc(f.host.Backings, func(b plan.Backing) bool { return b.Name == m.To })
+			f.Tenants[v.Home][f.kinds[i]]++
+			planner.Finish(now, m, m.Bytes, false)
+			f.Moves, quiet = f.Moves+1, 0
+		}
+	}
+	return now
+}
+
+func checkMix(tenants []Tenant) error {
+	if !slices.ContainsFunc(tenants, func(t Tenant) bool { return t.Weight > 0 }) {
+		return errors.New("no tenant has a weight")
+	}
+	if slices.ContainsFunc(tenants, func(t Tenant) bool { return t.Reference == nil || !(t.Weight >= 0) }) {
+		return errors.New("only tenants with a reference, and no negative weight, can be counted")
+	}
+	return nil
+}

@@ -42,3 +42,13 @@ func Percent(ratio float64) string {
 	}
 	return fmt.Sprintf("%.0f%%", 100*ratio)
 }
+
+// Consumption prints a cell of the consumption matrix: a share, the load behind it, and a star if
+// the volume has data there.
+func Consumption(ratio, load float64, resident bool) string {
+	cell := fmt.Sprintf("%.1f%% (%s)", 100*ratio, Percent(load))
+	if resident {
+		cell += "*"
+	}
+	return cell
+}

@@ -69,9 +69,9 @@ func Capacity(ctx context.Context, s Simulation, policy *plan.Policy, share Shar
 	return f.Filling, t.err
 }
 
-// nextKind is the kind of tenant that counts has too few of.
-func (f *filler) nextKind(counts []int) (kind int) {
-	turn := func(k int) float64 { return (float64(counts[k]) + 0.5) / f.simulation.Tenants[k].Weight }
+// NextTenant gives the index of the tenant that is due by the weights, after so many of each.
+func (s *Simulation) NextTenant(counts []int) (kind int) {
+	turn := func(k int) float64 { return (float64(counts[k]) + 0.5) / s.Tenants[k].Weight }
 	for k := range counts {
 		if turn(k) < turn(kind) {
 			kind = k
@@ -89,7 +89,7 @@ func (f *filler) fits(drive, kind int) bool {
 
 func (f *filler) fillEach() {
 	for drive, counts := range f.Tenants {
-		for kind := f.nextKind(counts); f.fits(drive, kind); kind = f.nextKind(counts) {
+		for kind := f.simulation.NextTenant(counts); f.fits(drive, kind); kind = f.simulation.NextTenant(counts) {
 			counts[kind]++
 			f.report()
 		}
@@ -113,7 +113,7 @@ func (f *filler) fillMoving(policy plan.Policy) {
 		drives[i] = i
 	}
 	for {
-		kind := f.nextKind(all)
+		kind := f.simulation.NextTenant(all)
 		slices.SortFunc(drives, func(a, b int) int {
 			return cmp.Or(cmp.Compare(f.load(a, f.Tenants[a]), f.load(b, f.Tenants[b])), a-b)
 		})

@@ -27,5 +27,6 @@ whatever the neighbours do.`,
 		newModelCommand(a),
 		newTraceCommand(a),
 		newFitnessCommand(a),
+		newSimulateCommand(a),
 	)
 }

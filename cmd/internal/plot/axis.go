@@ -1,6 +1,10 @@
 package plot
 
-import "math"
+import (
+	"math"
+
+	"github.com/dustin/go-humanize"
+)
 
 // An axis maps values to fractions of its length.
 type axis struct {
@@ -48,3 +52,5 @@ func (a axis) fraction(value float64) float64 {
 	}
 	return value / a.high
 }
+
+func label(value float64) string { return humanize.Commaf(math.Round(value*1000) / 1000) }

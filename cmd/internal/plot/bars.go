@@ -1,10 +1,6 @@
 package plot
 
-import (
-	"slices"
-
-	"github.com/dustin/go-humanize"
-)
+import "slices"
 
 // Bars is a chart of groups of horizontal bars.
 type Bars struct {
@@ -33,7 +29,7 @@ func (b Bars) SVG() []byte {
 		for i, value := range g.Values {
 			length := (width - left - right) * value / longest
 			c.box(left, c.y, length, thickness, colour(i))
-			c.text(left+length+6, c.y+thickness-4, "", humanize.CommafWithDigits(value, 1))
+			c.text(left+length+6, c.y+thickness-4, "", label(value))
 			c.y += thickness + 2
 		}
 	}

@@ -3,8 +3,6 @@ package plot
 import (
 	"fmt"
 	"math"
-
-	"github.com/dustin/go-humanize"
 )
 
 // Lines is a row of panels that share their axes.
@@ -32,7 +30,7 @@ func (l Lines) SVG() []byte {
 
 	c.text(0, 0, fmt.Sprintf(`text-anchor="middle" transform="translate(%.0f %.0f) rotate(-90)"`, margin+4, top+height/2), l.YLabel)
 	for _, tick := range ys.ticks {
-		c.text(left-6, y(tick)+4, `text-anchor="end"`, humanize.CommafWithDigits(tick, 3))
+		c.text(left-6, y(tick)+4, `text-anchor="end"`, label(tick))
 	}
 	for i, panel := range l.Panels {
 		start := left + float64(i)*(span+gap)
@@ -44,7 +42,7 @@ func (l Lines) SVG() []byte {
 		}
 		for _, tick := range xs.ticks {
 			c.box(x(tick)-0.5, top+height, 1, 4, ink)
-			c.text(x(tick), top+height+17, `text-anchor="middle"`, humanize.CommafWithDigits(tick, 3))
+			c.text(x(tick), top+height+17, `text-anchor="middle"`, label(tick))
 		}
 		for j, series := range panel.Series {
 			c.body.WriteString(`<polyline points="`)

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -16,14 +17,21 @@ type Traffic struct {
 	Backlogged float64        // the part of the time with a request outstanding
 }
 
+// arrivals is the sample in the order in which a device sees it, which is not that of finishing.
+func (t Traffic) arrivals() []sched.Served {
+	byArrival := func(a, b sched.Served) int { return cmp.Compare(a.Arrival, b.Arrival) }
+	if slices.IsSortedFunc(t.Sample, byArrival) {
+		return t.Sample
+	}
+	return slices.SortedStableFunc(slices.Values(t.Sample), byArrival)
+}
+
 // SecondsOn replays the sample on a model, and gives the mean device time of a request.
 func (t Traffic) SecondsOn(m *learn.Model) float64 {
 	if len(t.Sample) == 0 {
 		return 0
 	}
-	// Requests finish out of order, but a device sees them as they arrive.
-	sample := slices.Clone(t.Sample)
-	slices.SortStableFunc(sample, func(a, b sched.Served) int { return int(a.Arrival - b.Arrival) })
+	sample := t.arrivals()
 	stream := m.NewStream()
 	var sum, lastDone time.Duration
 	for i, s := range sample {
@@ -36,11 +44,27 @@ func (t Traffic) SecondsOn(m *learn.Model) float64 {
 	return sum.Seconds() / float64(max(len(sample)-1, 1))
 }
 
+// returnSeconds is what the work pays at the start of each slot on a shared device that seeks: the
+// head has been elsewhere, so a request that follows the last is served as if it did not.
+func (t Traffic) returnSeconds(m *learn.Model) float64 {
+	if !m.Traits().Seeks || len(t.Sample) < 2 {
+		return 0
+	}
+	var sum time.Duration
+	for i, s := range t.Sample[1:] {
+		if s.Address == t.Sample[i].End() {
+			sum += max(m.Typical(s.Op, s.Size, false, 1)-m.Typical(s.Op, s.Size, true, 1), 0)
+		}
+	}
+	return sum.Seconds() / float64(len(t.Sample)-1)
+}
+
 // Price gives a volume's load on each backing: the device seconds a second that its work would take.
 //
 // The work counted is what the volume's reference would do for it. The rate observed would not
 // serve, since it follows from where the volume is now and how much time its neighbours spare.
 func (h *Host) Price(t Traffic) []float64 {
+	t.Sample = t.arrivals()
 	loads := make([]float64, len(h.Backings))
 	for i := range h.Backings {
 		b := &h.Backings[i]
@@ -49,6 +73,10 @@ func (h *Host) Price(t Traffic) []float64 {
 	scale := 1.0
 	if t.Reference > 0 {
 		scale = min(max(t.Reference, t.Backlogged), 1) / t.Reference
+		for i := range h.Backings {
+			b := &h.Backings[i]
+			loads[i] += t.Reference / sched.SlotLength.Seconds() * t.returnSeconds(b.Model) * b.factor()
+		}
 	} else if len(loads) > 0 {
 		scale = 1 / max(slices.Max(loads), 1) // a best-effort volume counts as at most the slowest backing
 	}

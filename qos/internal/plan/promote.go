@@ -103,7 +103,7 @@ func (r *round) promotions(v *Volume, t *tracked, inode uint64) (found []candida
 		if !r.takes(to) || !target.outruns(source) {
 			continue
 		}
-		c := candidate{File: f, volume: v, from: from, to: to, worth: here - h.seconds(target)}
+		c := candidate{File: f, volume: v, from: from, to: to, worth: here - h.seconds(target)*cmp.Or(v.Stakes[to].Correction, 1)}
 		c.rate = c.worth / h.window(r.now, r.policy.Patience)
 		// Disks are good at streaming, so a stream earns flash only if it is heavy and keeps coming back.
 		if h.streamed(f.Bytes) && (c.rate < r.policy.Threshold || float64(h.Bytes[0]+h.Bytes[1]) < minPasses*float64(f.Bytes)) {

@@ -29,14 +29,19 @@ type client struct {
 
 	outcome   Outcome
 	interval  time.Duration
-	latency   time.Duration
+	latency   time.Duration // in all
+	slowest   time.Duration
 	latencies [48 * latencySteps]int32
 }
 
 // begin starts a phase, and returns how many requests it keeps outstanding.
 func (c *client) begin(now time.Duration, phase int) int {
+	p := &c.Phases[phase]
 	c.phase, c.began, c.drawn = phase, now, 0
-	return c.Phases[phase].Depth
+	if p.Rate > 0 { // tenants that are alike do not keep step
+		c.began += time.Duration(c.random.Float64() / p.Rate * 1e9)
+	}
+	return p.Depth
 }
 
 // draw makes r the client's next request, and returns the earliest time to issue it.
@@ -69,7 +74,7 @@ func (c *client) draw(r *request) (due time.Duration) {
 func (c *client) count(now time.Duration, r *request) {
 	c.outcome.Requests++
 	c.outcome.Bytes += r.Size
-	c.latency += now - r.issued
+	c.latency, c.slowest = c.latency+now-r.issued, max(c.slowest, now-r.issued)
 	c.latencies[min(int(math.Log2(float64(now-r.issued))*latencySteps), len(c.latencies)-1)]++
 	if c.interval > 0 && int(now/c.interval) < len(c.outcome.Series) {
 		c.outcome.Series[now/c.interval] += 1 / c.interval.Seconds()
@@ -95,7 +100,7 @@ func (c *client) conclude(end time.Duration) {
 	var seen int64
 	for i, n := range c.latencies {
 		if seen += int64(n); float64(seen) >= 0.99*float64(o.Requests) {
-			o.P99 = time.Duration(math.Exp2((float64(i) + 0.5) / latencySteps))
+			o.P99 = min(time.Duration(math.Exp2(float64(i+1)/latencySteps)), c.slowest)
 			break
 		}
 	}

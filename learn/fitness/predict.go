@@ -30,14 +30,20 @@ func (m *Model) Predict(o Observation) (Prediction, error) {
 	for metric := range v {
 		v[metric] = m.file.Predictors[metric].predict(m.file.Kind, seen, metric)
 	}
-	there := performance(v)
+	// Requests keep their size, so the better of the two rates gives the other.
+	there, doubt := performance(v), m.file.Scores[m.score()].Error
+	if doubt.Bandwidth < doubt.Throughput {
+		there.Throughput, doubt.Throughput = there.Bandwidth/seen.meanSize(), doubt.Bandwidth
+	} else {
+		there.Bandwidth, doubt.Bandwidth = there.Throughput*seen.meanSize(), doubt.Throughput
+	}
 	// Each second here becomes its pauses plus this much time with requests outstanding there.
 	working := busy * seen.Throughput / there.Throughput
 	share := working / (1 - busy + working)
 	return Prediction{
 		Performance:  Performance{there.Bandwidth * share, there.Throughput * share / pieces, there.Latency * pieces},
 		Utilisation:  share,
-		Error:        m.file.Scores[m.score()].Error,
+		Error:        doubt,
 		Extrapolated: pieces > 1 || o.Depth > 64,
 	}, nil
 }

@@ -35,47 +35,58 @@ func (s *Speedup) At(size int64, depth int) float64 {
 }
 
 // Complete fills the cells that are 0 from those that were measured; alone gives the time at depth 1 for each size.
+// It interpolates wherever it can before it extrapolates.
 func (s *Speedup) Complete(alone [Sizes]float64) {
-	for column := 1; column < Depths; column++ {
-		s.completeSizes(column, alone)
-	}
-	for row := range s {
-		r, low := &s[row], 0
-		r[0] = 1
+	for _, extrapolate := range []bool{false, true} {
 		for column := 1; column < Depths; column++ {
-			if r[column] != 0 {
-				low = column
-				continue
-			}
-			r[column] = r[low]
-			for high := column + 1; high < Depths; high++ {
-				if r[high] != 0 {
-					r[column] += (r[high] - r[low]) * float32(column-low) / float32(high-low)
-					// A device that gained in full so far goes on doing so until it saturates.
-					r[column] = max(r[column], min(r[high], r[low]*r[low]/float32(int(1)<<low)*float32(int(1)<<(column-low))*0.9))
-					break
-				}
-			}
+			s.completeSizes(column, alone, extrapolate)
+		}
+		for row := range s {
+			s.completeDepths(row, extrapolate)
 		}
 	}
 }
 
 // completeSizes takes the time at depth to be linear in size between measured sizes,
 // and past the largest to gain no more from depth.
-func (s *Speedup) completeSizes(column int, alone [Sizes]float64) {
+func (s *Speedup) completeSizes(column int, alone [Sizes]float64, extrapolate bool) {
 	deep := func(row int) float64 { return alone[row] / float64(s[row][column]) }
-	for row := 1; row < Sizes && s[0][column] != 0; row++ {
-		if s[row][column] != 0 {
-			continue
+	for row := 1; row < Sizes && s[row-1][column] != 0; row++ {
+		high := row
+		for high < Sizes && s[high][column] == 0 {
+			high++
 		}
-		time := deep(row-1) + max(alone[row]-alone[row-1], 0)
-		for high := row + 1; high < Sizes; high++ {
-			if s[high][column] != 0 {
-				time = deep(row-1) + (deep(high)-deep(row-1))/float64(int(1)<<(high-row+1)-1)
-				break
+		switch {
+		case high == row:
+		case high < Sizes:
+			s[row][column] = float32(alone[row] / (deep(row-1) + (deep(high)-deep(row-1))/float64(int(1)<<(high-row+1)-1)))
+		case extrapolate:
+			s[row][column] = float32(alone[row] / (deep(row-1) + max(alone[row]-alone[row-1], 0)))
+		}
+	}
+}
+
+// completeDepths takes a device that has gained in full so far to go on doing so
+// until it saturates, and past the deepest measurement to gain no more.
+func (s *Speedup) completeDepths(row int, extrapolate bool) {
+	r := &s[row]
+	r[0] = 1
+	for column := 1; column < Depths; column++ {
+		high, before := column, r[column-1]
+		for high < Depths && r[high] == 0 {
+			high++
+		}
+		switch {
+		case high == column:
+			if before > 2 && r[column] < 0.85*before {
+				r[column] = before // no parallel device loses that much to depth: the burst met a stall
 			}
+		case high < Depths:
+			efficiency := before / float32(int(1)<<(column-1))
+			r[column] = max(before+(r[high]-before)/float32(high-column+1), min(r[high], 1.8*before*efficiency))
+		case extrapolate:
+			r[column] = before
 		}
-		s[row][column] = float32(alone[row] / time)
 	}
 }
 

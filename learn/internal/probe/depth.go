@@ -2,6 +2,7 @@ package probe
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/vsdfs/vsdfs/learn/internal/blockio"
@@ -22,54 +23,44 @@ func (c cell) pattern() pattern {
 	return pattern{c.op, curve.MinSize << c.row, int64(1-c.sequential) * FileWindow}
 }
 
-type depthResult struct {
+// A pace is what the bursts in one cell showed.
+type pace struct {
 	speedups []float64
 	requests int
+}
+
+// alone is the price at depth 1 of a typical request in the cell.
+func (c cell) alone(price Price) float64 {
+	k := c.pattern()
+	return price(Sample{Request: blockio.Request{Op: k.op, Size: k.size}, Distance: float32(k.window / 4), Run: float32(c.sequential) * curve.MaxSize})
 }
 
 // Speedups measures the gain from queue depth, by direction and then by random (0) or sequential (1).
 // Scatter is the relative deviation of a random request from its price: gains that it explains are left out.
 func (p *Prober) Speedups(price Price, scatter float64) (*[2][2]curve.Speedup, error) {
-	alone := func(c cell) float64 {
-		k := c.pattern()
-		return price(Sample{Request: blockio.Request{Op: k.op, Size: k.size}, Distance: float32(k.window / 4), Run: float32(c.sequential) * curve.MaxSize})
-	}
-	phase := max(p.until(depthEnd), p.budget/10)
-	cells, rounds := p.cells(time.Duration(alone(cell{})), phase)
-	slice, end := phase/time.Duration(rounds*len(cells)), p.device.Now()+phase
-	results := map[cell]depthResult{}
-	for range rounds {
-		gain := 1.0 // of the size before
-		for _, c := range cells {
-			// Even one queueful of large requests takes seconds on a slow disk.
-			limit := phase / 16
-			if c.row == 0 {
-				limit, gain = phase/4, 1
-			}
-			if drain := time.Duration(alone(c) / gain * float64(int(1)<<c.column)); drain > min(limit, end-p.device.Now()) {
-				continue
-			}
-			speedup, n, err := p.deep(c, slice, price)
-			if err != nil {
-				return nil, err
-			}
-			gain, results[c] = speedup, depthResult{append(results[c].speedups, speedup), results[c].requests + n}
-		}
+	disk := cell{}.alone(price) > cell{sequential: 1}.alone(price)+float64(time.Millisecond)
+	paces, err := p.paces(price, disk && !p.simulated)
+	if err != nil {
+		return nil, err
 	}
 	grids := new([2][2]curve.Speedup)
-	for c, r := range results {
+	for c, r := range paces {
 		// Noise only ever slows a burst, so lean to the faster rounds.
 		speedup := curve.Quantile(r.speedups, 0.6)
-		if doubt := 0.02 + 3*scatter/math.Sqrt(float64(r.requests)); c.sequential == 0 && speedup < 1+doubt {
+		switch {
+		case c.sequential == 0 && speedup < 1.02+3*scatter/math.Sqrt(float64(r.requests)):
 			speedup = 1
+		case !disk || r.requests < 4<<c.column:
+			// Depth slows only a stream that gets out of order on its way to a disk.
+			speedup = max(speedup, 1)
 		}
-		grids[c.op][c.sequential][c.row][c.column] = float32(min(max(speedup, 1), float64(int(2)<<c.column)))
+		grids[c.op][c.sequential][c.row][c.column] = float32(min(max(speedup, 0.1), float64(int(2)<<c.column)))
 	}
 	for _, op := range blockio.Ops {
 		for sequential := range 2 {
 			var times [curve.Sizes]float64
 			for row := range times {
-				times[row] = alone(cell{op, sequential, row, 0})
+				times[row] = cell{op, sequential, row, 0}.alone(price)
 			}
 			grids[op][sequential].Complete(times)
 		}
@@ -77,8 +68,38 @@ func (p *Prober) Speedups(price Price, scatter float64) (*[2][2]curve.Speedup, e
 	return grids, nil
 }
 
+// paces visits as many cells as the time allows.
+func (p *Prober) paces(price Price, disk bool) (map[cell]pace, error) {
+	phase := max(p.until(depthEnd), p.budget/10)
+	todo, end := p.cells(time.Duration(cell{}.alone(price)), phase), p.device.Now()+phase
+	paces, gain := map[cell]pace{}, 1.0 // gain is that of the size before
+	for len(todo) > 0 {
+		c, left, slice := todo[0], end-p.device.Now(), (end-p.device.Now())/time.Duration(len(todo))
+		todo = todo[1:]
+		// Even one queueful of large requests takes seconds on a slow disk.
+		limit := phase / 16
+		if c.row == 0 {
+			limit, gain = phase/4, 1
+		}
+		drain := time.Duration(c.alone(price) / gain * float64(int(1)<<c.column))
+		if drain > min(limit, left) {
+			continue
+		}
+		speedup, n, err := p.deep(c, slice, price, disk)
+		if err != nil {
+			return nil, err
+		}
+		gain, paces[c] = speedup, pace{append(paces[c].speedups, speedup), paces[c].requests + n}
+		if disk && c.sequential == 0 && c.row == 0 && speedup < 1.25 {
+			// One arm and no reordering: the time is better spent on streams.
+			todo = slices.DeleteFunc(todo, func(other cell) bool { return other.op == c.op && other.sequential == 0 })
+		}
+	}
+	return paces, nil
+}
+
 // cells lists what the time allows, the most telling depths first and sizes rising within each.
-func (p *Prober) cells(request, phase time.Duration) (cells []cell, rounds int) {
+func (p *Prober) cells(request, phase time.Duration) (cells []cell) {
 	columns, rows, rounds := []int{5, 2, 3, 1, 4}, p.sizes(), 1
 	switch requests := phase / max(request, 1); {
 	case p.simulated:
@@ -99,11 +120,11 @@ func (p *Prober) cells(request, phase time.Duration) (cells []cell, rounds int) 
 			}
 		}
 	}
-	return cells, rounds
+	return slices.Repeat(cells, rounds)
 }
 
 // deep runs one burst at depth and compares its pace with the prices of its requests.
-func (p *Prober) deep(c cell, slice time.Duration, price Price) (speedup float64, requests int, err error) {
+func (p *Prober) deep(c cell, slice time.Duration, price Price, disk bool) (speedup float64, requests int, err error) {
 	k, depth, most := c.pattern(), 1<<c.column, 4096
 	if p.simulated {
 		// Enough to average out rotation, and for a stream to cross every member of an array.
@@ -134,9 +155,9 @@ func (p *Prober) deep(c cell, slice time.Duration, price Price) (speedup float64
 		return curve.Mean(prices) * float64(n) / float64(max(done[n-1]-start, 1)), n, p.report()
 	}
 	// Leave out the filling and the draining of the queue, and take the median
-	// of several stretches so that one stall does not count.
+	// of several stretches so that one stall does not count. On a disk, stalls are seeks and do count.
 	stretches := 1
-	if !p.simulated {
+	if !p.simulated && !disk {
 		stretches = min(max((n-2*depth)/max(2*depth, 16), 1), 7)
 	}
 	length := (n - 2*depth) / stretches / depth * depth

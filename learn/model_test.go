@@ -59,6 +59,19 @@ func TestArrayServesMembersInParallel(t *testing.T) {
 	}
 }
 
+func TestShortRunsOnAnArrayPayForEveryMembersSeek(t *testing.T) {
+	d, random, r := must(NewDrive("2xbarracuda", 1)), rand.New(rand.NewPCG(1, 1)), Request{Size: 4096}
+	s := d.Model().NewStream()
+	var now, price time.Duration
+	for range 4000 {
+		if r.Address = r.End(); random.IntN(4) == 0 {
+			r.Address = random.Int64N(1<<18) * 4096
+		}
+		now, price = d.Serve(now, r), price+s.Next(r, 0, 1)
+	}
+	near(t, "75 % sequential", price.Seconds(), now.Seconds(), 0.1)
+}
+
 func TestBounds(t *testing.T) {
 	m := must(Load("iops=500, Bandwidth=50 MB/s"))
 	for _, depth := range []int{1, 32} {

@@ -121,7 +121,7 @@ func fitProfile(samples []probe.Sample, features []int) (*learned, probe.Price, 
 	for i, s := range samples {
 		rows[i], ratios[i] = sampleFeatures(s), s.Time/max(l.Lines[s.Op].At(float64(s.Size), float64(s.Distance)), 1)
 	}
-	table, o := tree.NewTable(rows, ratios, features), tree.Options{MinLeaf: min(max(len(samples)/200, 16), 64), Depth: 10}
+	table, o := tree.NewTable(rows, ratios, features), tree.Options{MinLeaf: min(max(len(samples)/500, 16), 64), Depth: 10}
 	l.setTrees([]tree.Member{{Tree: tree.GrowPruned(table, table.Rows(), o, 1), Weight: 1}})
 	forest, err := tree.NewForest(l.Trees, l.Features, feature.Names)
 	if err != nil {

@@ -47,10 +47,9 @@ func (s *Speedup) Complete(alone [Sizes]float64) {
 	}
 }
 
-// completeSizes takes the time at depth to be linear in size between measured sizes,
-// and past the largest to gain no more from depth.
+// completeSizes takes the gain to be linear in size between measured sizes,
+// and the bytes past the largest to gain nothing.
 func (s *Speedup) completeSizes(column int, alone [Sizes]float64, extrapolate bool) {
-	deep := func(row int) float64 { return alone[row] / float64(s[row][column]) }
 	for row := 1; row < Sizes && s[row-1][column] != 0; row++ {
 		high := row
 		for high < Sizes && s[high][column] == 0 {
@@ -59,9 +58,9 @@ func (s *Speedup) completeSizes(column int, alone [Sizes]float64, extrapolate bo
 		switch {
 		case high == row:
 		case high < Sizes:
-			s[row][column] = float32(alone[row] / (deep(row-1) + (deep(high)-deep(row-1))/float64(int(1)<<(high-row+1)-1)))
+			s[row][column] = s[row-1][column] + (s[high][column]-s[row-1][column])/float32(int(1)<<(high-row+1)-1)
 		case extrapolate:
-			s[row][column] = float32(alone[row] / (deep(row-1) + max(alone[row]-alone[row-1], 0)))
+			s[row][column] = float32(alone[row] / (alone[row-1]/float64(s[row-1][column]) + max(alone[row]-alone[row-1], 0)))
 		}
 	}
 }
@@ -83,7 +82,7 @@ func (s *Speedup) completeDepths(row int, extrapolate bool) {
 			}
 		case high < Depths:
 			efficiency := before / float32(int(1)<<(column-1))
-			r[column] = max(before+(r[high]-before)/float32(high-column+1), min(r[high], 1.8*before*efficiency))
+			r[column] = min(max(before+(r[high]-before)/float32(high-column+1), min(r[high], 1.8*before*efficiency)), 2*before)
 		case extrapolate:
 			r[column] = before
 		}

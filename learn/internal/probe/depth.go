@@ -38,8 +38,8 @@ func (c cell) alone(price Price) float64 {
 // Speedups measures the gain from queue depth, by direction and then by random (0) or sequential (1).
 // Scatter is the relative deviation of a random request from its price: gains that it explains are left out.
 func (p *Prober) Speedups(price Price, scatter float64) (*[2][2]curve.Speedup, error) {
-	disk := cell{}.alone(price) > cell{sequential: 1}.alone(price)+float64(time.Millisecond)
-	paces, err := p.paces(price, disk && !p.simulated)
+	disk := cell{}.alone(price) > cell{sequential: 1}.alone(price)+float64(time.Millisecond) && !p.simulated
+	paces, err := p.paces(price, disk)
 	if err != nil {
 		return nil, err
 	}
@@ -110,6 +110,8 @@ func (p *Prober) cells(request, phase time.Duration) (cells []cell) {
 		columns, rows = []int{5, 2}, []int{0, 4, 8}
 	case requests > 30000:
 		columns, rounds = append(columns, 7), depthRounds
+	default:
+		rows = []int{0, 2, 4, 6, 8}
 	}
 	for _, column := range columns {
 		for sequential := range 2 {
@@ -129,6 +131,7 @@ func (p *Prober) deep(c cell, slice time.Duration, price Price, disk bool) (spee
 	if p.simulated {
 		// Enough to average out rotation, and for a stream to cross every member of an array.
 		most = max(4*depth, 192)
+		p.layout.Jump(FileWindow, p.random)
 		if c.row == 0 {
 			most = 2048
 		}

@@ -35,6 +35,7 @@ type Prober struct {
 	progress func(float64)
 	// A simulated device costs no time, so it is measured at every size and depth, by count.
 	simulated bool
+	everySize bool // there is time for every power of two, not just every other
 }
 
 // A Sample is one request, timed at depth 1.
@@ -51,8 +52,20 @@ type Price func(Sample) float64
 func New(ctx context.Context, d device.Device, budget time.Duration, progress func(float64)) (*Prober, error) {
 	p := &Prober{ctx: ctx, device: d, random: rand.New(rand.NewPCG(1, 2)), start: d.Now(), budget: budget, progress: progress, simulated: !d.Blank()}
 	var err error
-	p.layout, err = device.Lay(ctx, d, p.until(layEnd), p.random)
-	return p, err
+	if p.layout, err = device.Lay(ctx, d, p.until(layEnd), p.random); err != nil {
+		return nil, err
+	}
+	// These also put the head in a known place.
+	times := make([]float64, 3)
+	for i := range times {
+		s, err := p.one(pattern{blockio.Read, curve.MinSize, FileWindow})
+		if err != nil {
+			return nil, err
+		}
+		times[i] = s.Time
+	}
+	p.everySize = p.simulated || time.Duration(curve.Quantile(times, 0.5)) < budget/20000
+	return p, nil
 }
 
 // until is the time left before a share of the budget is spent.
@@ -69,7 +82,7 @@ func (p *Prober) report() error {
 
 // sizes lists the request sizes to measure, as rows of a grid.
 func (p *Prober) sizes() []int {
-	if p.simulated {
+	if p.everySize {
 		return []int{0, 1, 2, 3, 4, 5, 6, 7, 8}
 	}
 	return []int{0, 2, 4, 6, 8}

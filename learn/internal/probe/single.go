@@ -43,7 +43,8 @@ func (p *Prober) Single() ([]Sample, error) {
 		}
 	}
 	if p.simulated {
-		return flatten(bursts), nil
+		starts, err := p.runStarts()
+		return append(flatten(bursts), starts...), err
 	}
 	chargeFlushes(bursts)
 	return flatten(dropNoisy(bursts)), nil
@@ -67,6 +68,9 @@ func (p *Prober) patterns() (round []pattern) {
 	for i, row := range p.sizes()[1:] {
 		for _, op := range blockio.Ops {
 			round = append(round, pattern{op, curve.MinSize << row, windows[i%2]})
+			if p.simulated {
+				round = append(round, pattern{op, curve.MinSize << row, windows[1-i%2]})
+			}
 		}
 	}
 	return round
@@ -97,6 +101,23 @@ func (p *Prober) burst(k pattern, slice time.Duration) (b burst, err error) {
 		}
 	}
 	return b, p.report()
+}
+
+// runStarts times many short runs. On an array each member makes its own seek as a run first reaches it.
+func (p *Prober) runStarts() (samples []Sample, err error) {
+	const runs, length = 192, 16
+	for i := range runs {
+		k := pattern{op: blockio.Ops[i%2], size: []int64{4 << 10, 4 << 10, 16 << 10, 64 << 10}[i/2%4]}
+		p.layout.Jump([]int64{FileWindow, p.layout.Span}[i/8%2], p.random)
+		for range length {
+			s, err := p.one(k)
+			if err != nil {
+				return nil, err
+			}
+			samples = append(samples, s)
+		}
+	}
+	return samples, nil
 }
 
 // chargeFlushes adds to each write its part of the work that a write cache put off,

@@ -53,9 +53,9 @@ func shape(row []string) string {
 	letters := make([]byte, len(row))
 	for i, c := range row {
 		letters[i] = 'w'
-		if _, named := opWords[strings.ToLower(c)]; named {
+		if _, named := opWords[strings.ToLower(c)]; named || strings.EqualFold(c, "true") || strings.EqualFold(c, "false") {
 			letters[i] = 'o'
-		} else if isNumber(c) {
+		} else if _, dated := parseDate(c); dated || isNumber(c) {
 			letters[i] = 'n'
 		}
 	}

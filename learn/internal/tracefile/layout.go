@@ -80,7 +80,7 @@ var headings = [roles]string{
 
 var (
 	wordPattern = regexp.MustCompile(`[\pL\d]+`)
-	camelHump   = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
+	camelHump   = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
 )
 
 // recognise reads a heading such as "Latency (ms)" or "size_bytes".

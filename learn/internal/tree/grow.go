@@ -25,6 +25,10 @@ type grown struct {
 	column, bin uint8   // rows above bin go right
 }
 
+// tie is by how much a split must beat one on an earlier feature. Two that part the rows alike
+// differ only by rounding, and callers list first the feature that extends better to new rows.
+const tie = 1 + 1e-9
+
 type bucket struct{ sum, count float64 }
 
 type grower struct {
@@ -90,7 +94,7 @@ func (g *grower) split(n *grown, rows []int32) bool {
 				bin := w*64 + bits.TrailingZeros64(word)
 				if left.count >= least && total-left.count >= least {
 					// Targets are centred, so the right side sums to -left.sum.
-					if gain := left.sum * left.sum * total / (left.count * (total - left.count)); gain > max(n.gain, floor) {
+					if gain := left.sum * left.sum * total / (left.count * (total - left.count)); gain > max(n.gain*tie, floor) {
 						n.gain, n.column, n.bin = gain, uint8(c), uint8((previous+bin-1)/2)
 					}
 				}

@@ -9,7 +9,7 @@ import (
 
 var names = []string{"a", "b", "noise"}
 
-// steps is 10, 20 or 40 by two features, plus noise; a third feature is irrelevant.
+// steps is 10, 30 or 40 by two features, plus noise; a third feature is irrelevant.
 func steps(n int, noise float64) (*Table, []Vector, []float64) {
 	random := rand.New(rand.NewPCG(1, 1))
 	rows, targets := make([]Vector, n), make([]float64, n)
@@ -17,7 +17,7 @@ func steps(n int, noise float64) (*Table, []Vector, []float64) {
 		rows[i] = Vector{float32(random.IntN(100)), float32(random.IntN(2)), random.Float32()}
 		targets[i] = 10 + noise*random.NormFloat64()
 		if rows[i][0] >= 30 {
-			targets[i] += 10 + 20*float64(rows[i][1])
+			targets[i] += 20 + 10*float64(rows[i][1])
 		}
 	}
 	return NewTable(rows, targets, []int{0, 1, 2}), rows, targets
@@ -48,8 +48,8 @@ func TestGrowFindsExactSteps(t *testing.T) {
 
 func TestPruningDropsSplitsOnNoise(t *testing.T) {
 	table, _, _ := steps(2000, 2)
-	_, trees := forestOf(t, Member{Tree: Grow(table, table.Rows(), Options{MinNode: 10})},
-		Member{Tree: Grow(table, table.Rows(), Options{MinNode: 1000})}, Member{Tree: GrowPruned(table, table.Rows(), Options{}, 1)})
+	_, trees := forestOf(t, Member{Tree: Grow(table, table.Rows(), Options{MinNode: 10}), Weight: 1},
+		Member{Tree: Grow(table, table.Rows(), Options{MinNode: 1000}), Weight: 1}, Member{Tree: GrowPruned(table, table.Rows(), Options{}, 1), Weight: 1})
 	if small, large, pruned := len(trees[0].Values), len(trees[1].Values), len(trees[2].Values); small < 200 || large != 5 || pruned < 5 || pruned > 9 {
 		t.Errorf("%d nodes at a minimum of 10, %d at 1000, %d by cross-validation", small, large, pruned)
 	}

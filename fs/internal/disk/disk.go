@@ -32,11 +32,44 @@ type Disk struct {
 	// HoldsState says that the state folder is on this device too.
 	HoldsState bool
 
-	Used     atomic.Int64 // by all volumes, with what moves have set aside
+	Used     atomic.Int64 // by all volumes, with garbage and what moves have set aside
 	Draining atomic.Bool
+	Removed  atomic.Bool
+	// SpareBytes of the file system are not ours to fill: the state folder needs them.
+	SpareBytes atomic.Int64
+
+	arriving atomic.Int64 // files on their way here
+	barred   atomic.Bool
 
 	condition atomic.Pointer[Condition]
 	monitor   monitor
+}
+
+// Missing stands for a backing that was removed while files still pointed at it.
+func Missing(id uint32) *Disk {
+	d := &Disk{ID: id, Name: "(removed)"}
+	d.Removed.Store(true)
+	d.condition.Store(&Condition{Health: Offline, Problem: "the backing was removed"})
+	return d
+}
+
+// Arrive announces a file that is about to be put here, and reports whether it may be. If so,
+// call Arrived once the file is counted or given up.
+func (d *Disk) Arrive() bool {
+	if d.arriving.Add(1); d.barred.Load() {
+		d.Arrived()
+		return false
+	}
+	return true
+}
+
+// Arrived ends an Arrive.
+func (d *Disk) Arrived() { d.arriving.Add(-1) }
+
+// Bar keeps files from arriving until reopen is called, and reports whether none is on its way.
+func (d *Disk) Bar() (reopen func(), idle bool) {
+	d.barred.Store(true)
+	return func() { d.barred.Store(false) }, d.arriving.Load() == 0
 }
 
 // Real reports whether a device stands behind the backing's cache and sets the pace.
@@ -59,6 +92,15 @@ func (d *Disk) Free() int64 {
 		free = min(free, d.LimitBytes-used)
 	}
 	return max(free, 0)
+}
+
+// Claim adds to Used, unless that would pass a limit of ours. The file system enforces its own.
+func (d *Disk) Claim(bytes int64) bool {
+	if (d.LimitBytes > 0 || d.SpareBytes.Load() > 0) && bytes > d.Free() {
+		return false
+	}
+	d.Used.Add(bytes)
+	return true
 }
 
 // Total is the backing's size.

@@ -89,6 +89,7 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 		m.errors, m.lastError = n, now
 	}
 	c := &Condition{Health: OK, Space: m.last.space, usedBytes: m.last.used}
+	c.FreeBytes = max(c.FreeBytes-d.SpareBytes.Load(), 0)
 	is := func(health, advice string) {
 		c.Health, c.Problem = health, fmt.Sprintf("backing %q is %s: %s", d.Name, health, advice)
 	}

@@ -48,7 +48,7 @@ type Place struct{ End, Address int64 }
 // An Inode is a file's attributes and placement.
 type Inode struct {
 	Mode, UID, GID, Links, Rdev uint32
-	XattrBytes                  uint32 // of all its extended attributes' names and values
+	XattrBytes                  uint32 // of all its extended attributes: names, values and XattrOverhead
 	// Size and Used (the space that counts against the quota) are copies of what the data file
 	// says; after a crash, the data file is right.
 	Size, Used                 int64
@@ -132,3 +132,6 @@ func DecodeEntry(b []byte) (Entry, error) {
 	}
 	return Entry{}, ErrDamaged
 }
+
+// XattrOverhead is what an extended attribute counts beyond its name and its value.
+const XattrOverhead = 64

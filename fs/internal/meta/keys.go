@@ -54,7 +54,9 @@ func (v Keys) All(kind Kind) string { return v.build(kind, "") }
 func (v Keys) Of(kind Kind, inode uint64) string { return v.build(kind, "", inode) }
 
 // Entry is the key of a name in a directory.
-func (v Keys) Entry(dir uint64, name string) string { return v.build(EntryKind, name, dir, Cookie(name)) }
+func (v Keys) Entry(dir uint64, name string) string {
+	return v.build(EntryKind, name, dir, Cookie(name))
+}
 
 // EntriesFrom sorts before every entry of dir whose cookie is at least the given one.
 func (v Keys) EntriesFrom(dir, cookie uint64) string { return v.build(EntryKind, "", dir, cookie) }
@@ -77,7 +79,9 @@ func (v Keys) build(kind Kind, name string, numbers ...uint64) string {
 }
 
 // KeyInode is the inode, or for an entry the directory, in a volume's key.
-func KeyInode(key string) uint64 { return binary.BigEndian.Uint64([]byte(key[keyHeader : keyHeader+8])) }
+func KeyInode(key string) uint64 {
+	return binary.BigEndian.Uint64([]byte(key[keyHeader : keyHeader+8]))
+}
 
 // EntryName is the name in an entry's key.
 func EntryName(key string) string { return key[keyHeader+16:] }

@@ -18,6 +18,8 @@ const (
 	workingBytes = 2 * memTableBytes
 	// Below lastBytes not even deletions are written.
 	lastBytes = memTableBytes + memTableBytes/2
+	// ComfortBytes is the free space at which the ballast is made again, and all changes are allowed.
+	ComfortBytes = ballastBytes + workingBytes + memTableBytes
 )
 
 type reserve struct {
@@ -43,7 +45,7 @@ func (r *reserve) ensure() error {
 	if !r.held {
 		if info, err := os.Stat(path); err == nil && info.Size() == ballastBytes {
 			r.held = true
-		} else if free >= ballastBytes+workingBytes+memTableBytes {
+		} else if free >= ComfortBytes {
 			r.held = allocate(path) == nil
 			free = r.free()
 		}
@@ -52,10 +54,10 @@ func (r *reserve) ensure() error {
 		_ = os.Remove(path)
 		r.held, free = false, r.free()
 	}
-	r.low.Store(!r.held && free < ballastBytes+workingBytes+memTableBytes)
+	r.low.Store(!r.held && free < ComfortBytes)
 	if free < lastBytes {
 		return fmt.Errorf("the disk of the state folder %s is full; free %d MiB there: %w",
-			r.dir, (ballastBytes+workingBytes+memTableBytes)>>20, unix.ENOSPC)
+			r.dir, ComfortBytes>>20, unix.ENOSPC)
 	}
 	return nil
 }

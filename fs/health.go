@@ -1,0 +1,103 @@
+package fs
+
+import (
+	"errors"
+	"time"
+
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// hangLimit is how long the store's own work on a backing may go unanswered before it is given up.
+const hangLimit = time.Minute
+
+// BackingStatus is a backing's configuration and condition.
+type BackingStatus struct {
+	BackingConfig
+	Device  string // the same for backings that share a scheduler
+	Health  string // ok, full, read-only, failing, hung or offline
+	Problem string // what is wrong and what to do, unless it is ok
+
+	UsedBytes, FreeBytes, TotalBytes, Files int64
+
+	Busy     time.Duration    // of the device, since the start
+	Slowdown float64          // recent service time over what the model expects
+	Service  [2]qos.Histogram // by learn.Op
+	Errors   uint64           // I/O errors since the start
+}
+
+// Backings reports on every backing, oldest first. It never waits for a disk.
+func (s *Store) Backings() []BackingStatus {
+	var all []BackingStatus
+	for _, b := range *s.backings.Load() {
+		all = append(all, s.statusOf(b))
+	}
+	return all
+}
+
+func (s *Store) statusOf(b *backingEntry) BackingStatus {
+	d := b.disk
+	c, load := d.Condition(), d.Gate.Load()
+	st := BackingStatus{
+		BackingConfig: b.config, Device: b.device, Health: c.Health, Problem: c.Problem,
+		FreeBytes: d.Free(), TotalBytes: d.Total(),
+		Busy: load.Busy, Slowdown: load.Slowdown, Service: d.Mover.Totals().Service, Errors: d.Dir.Errors(),
+	}
+	st.Draining = d.Draining.Load()
+	for _, v := range s.Volumes() {
+		site := v.core.StatusOn(d)
+		st.UsedBytes += site.Bytes
+		st.Files += site.Files
+		for op := range st.Service {
+			st.Service[op] = st.Service[op].Plus(site.Service[op])
+		}
+	}
+	return st
+}
+
+// watch keeps the volumes in line with a backing's condition until its disk stops being watched.
+func (s *Store) watch(b *backingEntry) {
+	d, generation := b.disk, s.record.Generation
+	d.Watch(func(before, after *disk.Condition) {
+		if after.Health != before.Health && after.Health == disk.OK {
+			s.log.Info("a backing has recovered", "backing", d.Name)
+		} else if after.Health != before.Health {
+			s.log.Error("a backing is in trouble", "backing", d.Name, "health", after.Health, "problem", after.Problem)
+		}
+		s.db.CheckSpace()
+		for _, v := range s.Volumes() {
+			v.core.Review(d, before, after)
+		}
+		if after.Present() && after.Health != disk.Hung {
+			s.stamp(b, generation)
+			if before.Mount != after.Mount {
+				s.purge()
+			}
+		}
+	})
+}
+
+// stamp records this run in the backing's marker. One that cannot be written, on a full or
+// read-only disk, keeps its older generation, which is harmless.
+func (s *Store) stamp(b *backingEntry, generation uint64) {
+	if c := b.disk.Condition(); c.Health == disk.OK {
+		_ = s.withinReason(b, func() error { return b.disk.Dir.Stamp(generation) })
+	}
+}
+
+// withinReason does work on a backing, unless that is absent or hung or becomes so.
+func (s *Store) withinReason(b *backingEntry, work func() error) error {
+	if c := b.disk.Condition(); !c.Present() || c.Health == disk.Hung {
+		return errors.New(c.Problem)
+	}
+	result := make(chan error, 1)
+	go func() { result <- work() }()
+	limit := time.NewTimer(hangLimit)
+	defer limit.Stop()
+	select {
+	case err := <-result:
+		return err
+	case <-limit.C:
+		return errors.New("the disk does not answer")
+	}
+}

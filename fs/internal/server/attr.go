@@ -1,0 +1,100 @@
+package server
+
+import (
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/volume"
+)
+
+// cacheSeconds is how long the kernel may trust names and attributes: all changes pass through it.
+const cacheSeconds = 24 * 60 * 60
+
+func fillAttr(out *fuse.Attr, a *volume.Attr) {
+	*out = fuse.Attr{
+		Ino: a.Number, Size: uint64(a.Size), Blocks: uint64(a.Used / 512), Blksize: backing.PageSize,
+		Mode: a.Mode, Nlink: a.Links, Owner: fuse.Owner{Uid: a.UID, Gid: a.GID}, Rdev: a.Rdev,
+		Atime: uint64(a.Atime.Sec), Atimensec: a.Atime.Nsec,
+		Mtime: uint64(a.Mtime.Sec), Mtimensec: a.Mtime.Nsec,
+		Ctime: uint64(a.Ctime.Sec), Ctimensec: a.Ctime.Nsec,
+	}
+	if a.IsDir() {
+		out.Size = backing.PageSize
+	}
+}
+
+func (w *worker) attr(out *fuse.AttrOut, a volume.Attr, err error) fuse.Status {
+	out.AttrValid = cacheSeconds
+	fillAttr(&out.Attr, &a)
+	return w.status(err)
+}
+
+func (w *worker) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	a, err := w.volume.GetAttr(in.NodeId)
+	return w.attr(out, a, err)
+}
+
+// Statx is sent only when a program asks for the birth time.
+func (w *worker) Statx(_ <-chan struct{}, in *fuse.StatxIn, out *fuse.StatxOut) fuse.Status {
+	a, err := w.volume.GetAttr(in.NodeId)
+	var basic fuse.Attr
+	fillAttr(&basic, &a)
+	at := func(t meta.Time) fuse.SxTime { return fuse.SxTime{Sec: uint64(t.Sec), Nsec: t.Nsec} }
+	out.AttrValid = cacheSeconds
+	out.Statx = fuse.Statx{
+		Mask: unix.STATX_BASIC_STATS | unix.STATX_BTIME,
+		Ino:  basic.Ino, Size: basic.Size, Blocks: basic.Blocks, Blksize: basic.Blksize,
+		Mode: uint16(a.Mode), Nlink: a.Links, Uid: a.UID, Gid: a.GID,
+		RdevMajor: unix.Major(uint64(a.Rdev)), RdevMinor: unix.Minor(uint64(a.Rdev)),
+		Atime: at(a.Atime), Mtime: at(a.Mtime), Ctime: at(a.Ctime), Btime: at(a.Btime),
+	}
+	return w.status(err)
+}
+
+func (w *worker) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
+	size, now := int64(in.Size), meta.Now()
+	atime, mtime := meta.Time{Sec: int64(in.Atime), Nsec: in.Atimensec}, meta.Time{Sec: int64(in.Mtime), Nsec: in.Mtimensec}
+	if in.Valid&fuse.FATTR_ATIME_NOW != 0 {
+		atime = now
+	}
+	if in.Valid&fuse.FATTR_MTIME_NOW != 0 {
+		mtime = now
+	}
+	change := volume.AttrChange{
+		Mode: given(in, fuse.FATTR_MODE, &in.Mode), Size: given(in, fuse.FATTR_SIZE, &size),
+		UID: given(in, fuse.FATTR_UID, &in.Uid), GID: given(in, fuse.FATTR_GID, &in.Gid),
+		Atime: given(in, fuse.FATTR_ATIME, &atime), Mtime: given(in, fuse.FATTR_MTIME, &mtime),
+		DropPrivileges: in.Valid&fuse.FATTR_KILL_SUIDGID != 0,
+	}
+	// chown(-1, -1) arrives as a change of nothing, and the kernel has not checked who asks.
+	if in.Valid == 0 {
+		a, err := w.volume.GetAttr(in.NodeId)
+		change.DropPrivileges = err == nil && (w.caller.UID == 0 || w.caller.UID == a.UID)
+	}
+	a, err := w.volume.SetAttr(&w.caller, in.NodeId, change)
+	return w.attr(out, a, err)
+}
+
+func given[T any](in *fuse.SetAttrIn, bit uint32, value *T) *T {
+	if in.Valid&bit == 0 {
+		return nil
+	}
+	return value
+}
+
+func (w *worker) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	const block = backing.PageSize
+	s := w.volume.Space()
+	*out = fuse.StatfsOut{
+		Bsize: block, Frsize: block, NameLen: syscall.NAME_MAX,
+		Blocks: uint64(s.TotalBytes / block), Bavail: uint64(s.FreeBytes / block),
+		// df takes the space used from this one.
+		Bfree: uint64(max(s.TotalBytes-w.volume.UsedBytes(), 0) / block),
+		Files: uint64(s.Inodes), Ffree: uint64(s.FreeInodes),
+	}
+	return fuse.OK
+}

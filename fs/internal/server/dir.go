@@ -1,0 +1,38 @@
+package server
+
+import (
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/vsdfs/vsdfs/fs/internal/volume"
+)
+
+// OpenDir keeps nothing: a listing's place is in its cookies.
+func (w *worker) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	out.OpenFlags = fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE
+	return fuse.OK
+}
+
+func dirEntry(e volume.DirEntry) fuse.DirEntry {
+	return fuse.DirEntry{Name: e.Name, Ino: e.Inode, Mode: e.Type, Off: e.Cookie}
+}
+
+func (w *worker) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return w.status(w.volume.ReadDir(in.NodeId, in.Offset, func(e volume.DirEntry, _ func() (volume.Attr, error)) bool {
+		return out.AddDirEntry(dirEntry(e))
+	}))
+}
+
+func (w *worker) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return w.status(w.volume.ReadDir(in.NodeId, in.Offset, func(e volume.DirEntry, expose func() (volume.Attr, error)) bool {
+		entry := out.AddDirLookupEntry(dirEntry(e))
+		if entry != nil && expose != nil {
+			a, err := expose()
+			w.entry(entry, a, err) // on an error the name is listed without its attributes
+		}
+		return entry != nil
+	}))
+}
+
+func (w *worker) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
+	return w.status(w.volume.FsyncDir(&w.caller))
+}

@@ -1,0 +1,82 @@
+package volume
+
+import (
+	"context"
+	"syscall"
+	"time"
+
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// patience is how often a long wait checks whether its caller is still there.
+const patience = 100 * time.Millisecond
+
+// A Thread is what carries a request.
+type Thread interface {
+	// WillBlock is called before a wait, so that other requests can be carried meanwhile.
+	WillBlock()
+	// Gone reports whether nobody wants the answer any more.
+	Gone() bool
+}
+
+// A Caller is the maker of one request at a time. The zero value is the daemon itself.
+type Caller struct {
+	UID, GID uint32
+	Thread   Thread
+	turn     qos.Turn
+}
+
+// Until returns a caller that gives up when ctx ends.
+func Until(ctx context.Context) *Caller { return &Caller{Thread: contextThread{ctx}} }
+
+type contextThread struct{ context.Context }
+
+func (contextThread) WillBlock()   {}
+func (t contextThread) Gone() bool { return t.Err() != nil }
+
+func (c *Caller) willBlock() {
+	if c.Thread != nil {
+		c.Thread.WillBlock()
+	}
+}
+
+func (v *Volume) gone(c *Caller) bool { return v.closing.Load() || c.Thread != nil && c.Thread.Gone() }
+
+// await waits to receive from ready, or fails with EINTR once the caller has gone.
+func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
+	select {
+	case <-ready:
+		return nil
+	default:
+	}
+	c.willBlock()
+	ticker := time.NewTicker(patience)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ready:
+			return nil
+		case <-ticker.C:
+			if v.gone(c) {
+				return syscall.EINTR
+			}
+		}
+	}
+}
+
+// A signal wakes everyone who waits for some state, guarded by the user's own lock, to change.
+type signal struct{ waiters chan struct{} }
+
+func (s *signal) next() <-chan struct{} {
+	if s.waiters == nil {
+		s.waiters = make(chan struct{})
+	}
+	return s.waiters
+}
+
+func (s *signal) broadcast() {
+	if s.waiters != nil {
+		close(s.waiters)
+		s.waiters = nil
+	}
+}

@@ -1,0 +1,148 @@
+package volume
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+)
+
+// scanPage is how many inodes a scan reads before it lets the volume's other work run.
+const scanPage = 512
+
+// recover loads the counters and finishes whatever the last run left undone. It is itself safe
+// to crash in: until its last step, every commit says that the volume needs it again.
+func (v *Volume) recover() error {
+	var counters meta.Counters
+	if found, err := v.host.DB.Load(v.keys.All(meta.CountersKind), &counters); err != nil || !found {
+		return fmt.Errorf("its counters are unreadable; run `vsdfs fsck --repair`: %w", errors.Join(err, meta.ErrDamaged))
+	}
+	v.nextInode, v.reservedUpTo = counters.NextInode, counters.ReservedInodes
+	v.nextAddress.Store(counters.NextAddress)
+	if !counters.Clean {
+		v.log.Info("recovering after an unclean stop")
+		v.unborn = [2]uint64{counters.NextInode, counters.ReservedInodes}
+		if err := v.recount(&counters); err != nil {
+			return err
+		}
+	}
+	v.inodes.Store(counters.Inodes)
+	v.xattrBytes.Store(counters.XattrBytes)
+	v.used.Store(counters.XattrBytes)
+	for id, f := range counters.Backings {
+		s := v.site(id)
+		s.bytes.Store(f.Bytes)
+		s.files.Store(f.Files)
+		s.disk.Used.Add(f.Bytes)
+		v.used.Add(f.Bytes)
+		if f.Unswept {
+			s.unswept.Store(true)
+			s.lost.Store(true)
+		}
+	}
+	for _, s := range *v.sites.Load() {
+		if c := s.disk.Condition(); c.Present() && c.Health != disk.Hung {
+			if err := s.regain(); err != nil { // it stays lost, and is tried again
+				v.log.Warn("cannot check a backing", "backing", s.disk.Name, "error", err)
+			}
+		}
+	}
+	if err := v.resumeDeletions(); err != nil {
+		return err
+	}
+	v.mu.Lock()
+	v.nextInode = max(v.nextInode, v.unborn[1])
+	v.mu.Unlock()
+	return v.commitNow(false, true)
+}
+
+// recount replaces the totals with what the records add up to, and has every backing swept.
+func (v *Volume) recount(counters *meta.Counters) error {
+	counters.Inodes, counters.XattrBytes, counters.Backings = 0, 0, map[uint32]meta.Footprint{}
+	for _, d := range v.host.Disks() {
+		counters.Backings[d.ID] = meta.Footprint{Unswept: true}
+	}
+	return v.eachInode(func(a Attr) error {
+		counters.Inodes += inodesOf(&a.Inode)
+		counters.XattrBytes += int64(a.XattrBytes)
+		if a.Backing != 0 {
+			f := counters.Backings[a.Backing]
+			f.Bytes += a.Used
+			f.Files++
+			counters.Backings[a.Backing] = f
+		}
+		return nil
+	})
+}
+
+// resumeDeletions hands condemned data files to the reapers, and drops the orphans: whoever had
+// them open is gone.
+func (v *Volume) resumeDeletions() error {
+	var condemned []garbage
+	var orphans []uint64
+	prefix := v.keys.All(meta.GarbageKind)
+	err := v.host.DB.Scan(prefix, prefix, func(key string, _ []byte) error {
+		condemned = append(condemned, garbage{site: v.site(meta.KeyID(key)), inode: meta.KeyInode(key)})
+		return nil
+	})
+	prefix = v.keys.All(meta.OrphanKind)
+	if err := errors.Join(err, v.host.DB.Scan(prefix, prefix, func(key string, _ []byte) error {
+		orphans = append(orphans, meta.KeyInode(key))
+		return nil
+	})); err != nil {
+		return err
+	}
+	c := new(Caller)
+	for _, g := range condemned {
+		// A key that condemns a live file's only data can only be damage, which is for fsck.
+		if a, err := v.GetAttr(g.inode); err == nil && a.Backing == g.site.disk.ID {
+			continue
+		}
+		if !g.site.disk.Removed.Load() {
+			g.site.condemn(g)
+		} else if v.begin(c, false) == nil {
+			v.journal.Delete(v.keys.Garbage(g.inode, g.site.disk.ID))
+			v.end()
+		}
+	}
+	for _, inode := range orphans {
+		if n, err := v.hold(inode); err == nil {
+			v.mu.Lock()
+			if n.Links == 0 {
+				v.orphans[inode] = n
+			}
+			v.mu.Unlock()
+			v.release(c, n)
+		}
+	}
+	return nil
+}
+
+// eachInode visits every readable inode as it is now, in order, without filling the cache.
+func (v *Volume) eachInode(visit func(Attr) error) error {
+	page := make([]Attr, 0, scanPage)
+	for next := uint64(0); ; {
+		page = page[:0]
+		v.mu.Lock()
+		err := v.journal.Scan(v.keys.All(meta.InodeKind), v.keys.Of(meta.InodeKind, next), func(key string, value []byte) error {
+			inode := meta.KeyInode(key)
+			if n := v.nodes[inode]; n != nil {
+				page = append(page, n.attr())
+			} else if record, err := meta.DecodeInode(value); err == nil {
+				page = append(page, Attr{inode, record})
+			}
+			if next = inode + 1; len(page) == scanPage {
+				return meta.ErrStop
+			}
+			return nil
+		})
+		v.mu.Unlock()
+		for i := 0; i < len(page) && err == nil; i++ {
+			err = visit(page[i])
+		}
+		if err != nil || len(page) < scanPage {
+			return err
+		}
+	}
+}

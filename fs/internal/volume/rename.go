@@ -1,0 +1,102 @@
+package volume
+
+import (
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+)
+
+// A name is one side of a rename.
+type name struct {
+	dir, node *node // node is nil if the name is free
+	text      string
+	attr      Attr
+}
+
+func (v *Volume) nameLocked(parent uint64, text string) (n name, err error) {
+	n.text = text
+	if n.dir, n.node, err = v.childLocked(parent, text); n.node != nil {
+		n.attr = n.node.attr()
+	}
+	return n, err
+}
+
+// Rename is renameat2(2). The kernel has checked that no directory moves into itself.
+func (v *Volume) Rename(c *Caller, oldParent uint64, oldName string, newParent uint64, newName string, flags uint32) error {
+	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE|unix.RENAME_WHITEOUT) != 0 {
+		return syscall.EINVAL
+	}
+	if err := v.begin(c, flags&unix.RENAME_WHITEOUT != 0); err != nil {
+		return err
+	}
+	defer v.end()
+	from, err := v.nameLocked(oldParent, oldName)
+	if err != nil {
+		return err
+	}
+	to, err := v.nameLocked(newParent, newName)
+	switch {
+	case err != nil:
+		return err
+	case from.node == nil, to.node == nil && flags&unix.RENAME_EXCHANGE != 0:
+		return syscall.ENOENT
+	case to.node != nil && flags&unix.RENAME_NOREPLACE != 0:
+		return syscall.EEXIST
+	case from.node == to.node:
+		return nil
+	case flags&unix.RENAME_EXCHANGE != 0:
+		v.exchangeLocked(from, to)
+		return nil
+	}
+	return v.replaceLocked(c, from, to, flags&unix.RENAME_WHITEOUT != 0)
+}
+
+func (v *Volume) exchangeLocked(a, b name) {
+	now := meta.Now()
+	v.removeEntryLocked(a.dir, a.text, a.attr, now)
+	v.removeEntryLocked(b.dir, b.text, b.attr, now)
+	v.arriveLocked(a, b, now)
+	v.arriveLocked(b, a, now)
+}
+
+func (v *Volume) replaceLocked(c *Caller, from, to name, leaveWhiteout bool) (err error) {
+	if to.node != nil {
+		if err := removable(to.attr, from.attr.IsDir()); err != nil {
+			return err
+		}
+	}
+	var whiteout *node
+	if leaveWhiteout {
+		if whiteout, _, err = v.newNodeLocked(c, from.dir, NewFile{Mode: syscall.S_IFCHR}); err != nil {
+			return err
+		}
+	}
+	now := meta.Now()
+	v.removeEntryLocked(from.dir, from.text, from.attr, now)
+	if to.node != nil {
+		v.removeEntryLocked(to.dir, to.text, to.attr, now)
+		v.unlinkLocked(to.node, now)
+	}
+	v.arriveLocked(from, to, now)
+	if whiteout != nil {
+		v.bearLocked(whiteout, nil)
+		v.addEntryLocked(from.dir, from.text, whiteout.attr(), now)
+	}
+	return nil
+}
+
+// arriveLocked gives the file that had the name from the name to.
+func (v *Volume) arriveLocked(from, to name, now meta.Time) {
+	v.addEntryLocked(to.dir, to.text, from.attr, now)
+	v.updateLocked(from.node, func(r *meta.Inode) {
+		if r.Ctime = now; r.IsDir() {
+			r.Parent = to.dir.inode
+		}
+	})
+	if to.node != nil && !from.node.syncGoal().reached() {
+		from.node.users.Add(1)
+		v.barriers = append(v.barriers, barrier{from.node, to.node.inode})
+	}
+}

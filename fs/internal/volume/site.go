@@ -1,0 +1,200 @@
+package volume
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// A site is one volume's presence on one backing.
+type site struct {
+	volume *Volume
+	disk   *disk.Disk
+	queue  *qos.Queue
+	dirty  writeBehind
+
+	bytes, files atomic.Int64
+	guaranteed   atomic.Bool
+	// A lost site serves nothing. It is found again once its disk is present and it has been swept.
+	lost    atomic.Bool
+	unswept atomic.Bool
+
+	reaping    sync.Mutex // held while garbage is deleted and its keys removed
+	garbageMu  sync.Mutex
+	garbage    []garbage
+	reaperRuns bool
+}
+
+// site returns the volume's presence on a backing, which may have been removed.
+func (v *Volume) site(id uint32) *site {
+	find := func() *site {
+		for _, s := range *v.sites.Load() {
+			if s.disk.ID == id {
+				return s
+			}
+		}
+		return nil
+	}
+	if s := find(); s != nil {
+		return s
+	}
+	v.sitesMu.Lock()
+	defer v.sitesMu.Unlock()
+	if s := find(); s != nil {
+		return s
+	}
+	s := &site{volume: v, disk: disk.Missing(id)}
+	for _, d := range v.host.Disks() {
+		if d.ID == id {
+			s.disk, s.queue = d, d.Gate.NewQueue(v.account)
+		}
+	}
+	s.lost.Store(!s.disk.Condition().Present())
+	s.dirty.init(s)
+	sites := append(slices.Clone(*v.sites.Load()), s)
+	v.sites.Store(&sites)
+	return s
+}
+
+func (s *site) id(n *node) backing.ID { return backing.ID{Volume: s.volume.id, Inode: n.inode} }
+
+// responsive reports whether work that could be put off is worth starting on the site.
+func (s *site) responsive() bool { return !s.lost.Load() && s.disk.Condition().Health != disk.Hung }
+
+// enter waits for a turn on the site's device. Give it back with leave.
+func (s *site) enter(c *Caller, q *qos.Queue, w qos.Work) error {
+	if s.lost.Load() {
+		return syscall.EIO
+	}
+	if !c.turn.Ask(q, w) {
+		return s.waitForTurn(c)
+	}
+	if !s.disk.Instant() {
+		c.willBlock()
+	}
+	return nil
+}
+
+func (s *site) waitForTurn(c *Caller) error {
+	c.willBlock()
+	switch {
+	case c.turn.Wait(func() bool { return s.lost.Load() || s.volume.gone(c) }):
+		return nil
+	case s.lost.Load():
+		return syscall.EIO
+	}
+	return syscall.EINTR
+}
+
+func (s *site) leave(c *Caller, w qos.Work) {
+	s.disk.Emulate(s.volume.id, w)
+	c.turn.Done()
+}
+
+// inTurn does f in a turn on the site's device.
+func (s *site) inTurn(c *Caller, q *qos.Queue, w qos.Work, f func() error) error {
+	if err := s.enter(c, q, w); err != nil {
+		return err
+	}
+	defer s.leave(c, w)
+	return f()
+}
+
+// welcoming lists the sites that would take a file of the given size unasked, best first: the
+// volume's home, then those where its promise is guaranteed, then by free space.
+func (v *Volume) welcoming(bytes int64) (sites []*site) {
+	for _, d := range v.host.Disks() {
+		if s := v.site(d.ID); d.Welcomes(bytes) && !s.lost.Load() {
+			sites = append(sites, s)
+		}
+	}
+	home := v.settings.Load().Home
+	rank := func(s *site) int {
+		switch {
+		case s.disk.ID == home:
+			return 0
+		case s.guaranteed.Load():
+			return 1
+		}
+		return 2
+	}
+	slices.SortStableFunc(sites, func(a, b *site) int {
+		return cmp.Or(rank(a)-rank(b), cmp.Compare(b.disk.Free(), a.disk.Free()))
+	})
+	return sites
+}
+
+// Admit sets the volume's standing on a backing's device.
+func (v *Volume) Admit(d *disk.Disk, a qos.Admission) {
+	if s := v.site(d.ID); s.queue != nil {
+		s.guaranteed.Store(a.Guaranteed)
+		s.queue.Admit(a)
+	}
+}
+
+// Review brings the volume in line with a backing's condition. Call it after every check of the
+// disk, from one goroutine.
+func (v *Volume) Review(d *disk.Disk, before, after *disk.Condition) {
+	if !v.tasks.begin() {
+		return
+	}
+	defer v.tasks.end()
+	s := v.site(d.ID)
+	switch {
+	case before.Present() && before.Mount != after.Mount:
+		s.lose()
+	case before.ReadOnly != after.ReadOnly:
+		v.closeHandles(func(n *node) bool { return n.currentSite() == s })
+	}
+	if !after.Present() || after.Health == disk.Hung {
+		return
+	}
+	if s.lost.Load() {
+		if err := s.regain(); err != nil {
+			v.log.Warn("cannot check a backing that has come back", "backing", d.Name, "error", err)
+			return
+		}
+	}
+	s.reapSoon()
+}
+
+// Abandon makes the volume let go of a backing that is being removed.
+func (v *Volume) Abandon(d *disk.Disk) { v.site(d.ID).lose() }
+
+// lose takes the site out of service. What was not synced may be gone, so the next fsync says so.
+func (s *site) lose() {
+	v := s.volume
+	s.unswept.Store(true)
+	s.lost.Store(true)
+	v.mu.Lock()
+	for _, n := range v.nodes {
+		n.mu.Lock()
+		if n.site == s && n.writes > max(n.synced, 1) {
+			n.failLocked(syscall.EIO)
+		}
+		n.mu.Unlock()
+	}
+	v.mu.Unlock()
+	v.closeHandles(func(n *node) bool { return n.currentSite() == s })
+}
+
+func (s *site) regain() error {
+	if s.unswept.Load() {
+		// A file that was busy when the site was lost is still open on the old mount.
+		if !s.volume.closeHandles(func(n *node) bool { return n.currentSite() == s }) {
+			return syscall.EBUSY
+		}
+		if err := s.sweep(); err != nil {
+			return err
+		}
+		s.unswept.Store(false)
+	}
+	s.lost.Store(false)
+	return nil
+}

@@ -1,0 +1,50 @@
+package volume
+
+import (
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// Status is a volume's counters at one moment.
+type Status struct {
+	Problem                       string
+	UsedBytes, Inodes, DirtyBytes int64
+	Requests, Bytes               [2]uint64 // by learn.Op
+	Sites                         []SiteStatus
+}
+
+// SiteStatus is a volume's presence on one backing.
+type SiteStatus struct {
+	Disk         *disk.Disk
+	Bytes, Files int64
+	qos.Totals
+}
+
+// Status never waits for a disk.
+func (v *Volume) Status() Status {
+	st := Status{UsedBytes: v.used.Load(), Inodes: v.inodes.Load()}
+	if problem := v.committer.problem.Load(); problem != nil {
+		st.Problem = *problem
+	}
+	for op := range st.Requests {
+		st.Requests[op], st.Bytes[op] = v.requests[op].Load(), v.bytes[op].Load()
+	}
+	for _, s := range *v.sites.Load() {
+		if !s.disk.Removed.Load() {
+			st.DirtyBytes += s.dirty.bytes.Load()
+			st.Sites = append(st.Sites, s.status())
+		}
+	}
+	return st
+}
+
+// StatusOn is the volume's presence on one backing.
+func (v *Volume) StatusOn(d *disk.Disk) SiteStatus { return v.site(d.ID).status() }
+
+func (s *site) status() SiteStatus {
+	st := SiteStatus{Disk: s.disk, Bytes: s.bytes.Load(), Files: s.files.Load()}
+	if s.queue != nil {
+		st.Totals = s.queue.Totals()
+	}
+	return st
+}

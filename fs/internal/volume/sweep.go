@@ -1,0 +1,124 @@
+package volume
+
+import (
+	"errors"
+	"slices"
+	"syscall"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+)
+
+// sweep makes the records agree with the site's data files, after a crash or a loss of the disk
+// that may have undone unsynced changes on either side. The site is lost meanwhile.
+func (s *site) sweep() error {
+	v := s.volume
+	var placed []uint64
+	err := v.eachInode(func(a Attr) error {
+		if v.closing.Load() {
+			return syscall.EINTR
+		}
+		if a.Backing != s.disk.ID {
+			return nil
+		}
+		placed = append(placed, a.Number)
+		info, err := s.disk.Dir.Stat(backing.ID{Volume: v.id, Inode: a.Number})
+		switch {
+		case errors.Is(err, syscall.ENOENT) && a.Flags&meta.Anchored == 0:
+			v.log.Info("a file that was never synced has lost its data", "inode", a.Number, "bytes", a.Size)
+			return s.correct(a.Number, nil)
+		case errors.Is(err, backing.ErrOffline):
+			return err
+		case err != nil: // using this one file fails; the others must not suffer for it
+			v.log.Error("cannot find a file's data", "inode", a.Number, "backing", s.disk.Name, "error", err)
+			return nil
+		}
+		if size, used, flags := measure(&a.Inode, info); size == a.Size && used == a.Used && flags == a.Flags {
+			return nil
+		}
+		return s.correct(a.Number, &info)
+	})
+	if err != nil {
+		return err
+	}
+	return s.disk.Dir.List(v.id, func(id backing.ID) error {
+		if _, known := slices.BinarySearch(placed, id.Inode); known {
+			return nil
+		}
+		if err := s.settleStray(id); !errors.Is(err, syscall.EROFS) && !errors.Is(err, syscall.ENOENT) {
+			return err
+		}
+		return nil
+	})
+}
+
+// measure is what a record should say, given its data file.
+func measure(r *meta.Inode, info backing.Info) (size, used int64, flags meta.Flags) {
+	// A backing's own bookkeeping adds a little to a file with no holes.
+	dense := wholePages(info.Size)
+	if r.Flags&meta.Sparse == 0 && info.Allocated >= info.Size && info.Allocated <= dense+dense/64+4*backing.PageSize {
+		return info.Size, dense, r.Flags
+	}
+	return info.Size, info.Allocated, r.Flags | meta.Sparse
+}
+
+// correct records that an inode's data is on the site as info says; or, for nil, that it has none.
+func (s *site) correct(inode uint64, info *backing.Info) error {
+	v := s.volume
+	n, err := v.hold(inode)
+	if errors.Is(err, syscall.ENOENT) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer v.release(new(Caller), n)
+	defer v.notifyChanged(inode)
+	n.io.Lock()
+	defer n.io.Unlock()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch {
+	case n.site == nil && info != nil:
+		n.site, n.Backing = s, s.disk.ID
+		s.files.Add(1)
+	case n.site != s:
+		return nil
+	}
+	var used int64
+	if info != nil {
+		n.Size, used, n.Flags = measure(&n.Inode, *info)
+	} else {
+		n.site, n.Backing, n.Size, n.Flags = nil, 0, 0, n.Flags&meta.Pinned
+		s.files.Add(-1)
+	}
+	v.setUsedLocked(n, s, used, 0)
+	v.touchLocked(n)
+	n.vitalBatch = n.batch
+	return nil
+}
+
+// settleStray deals with a data file that no record places here. It is deleted only if it
+// provably belongs to a file whose creation never became durable.
+func (s *site) settleStray(id backing.ID) error {
+	v := s.volume
+	v.mu.Lock()
+	_, condemned, err := v.journal.Get(v.keys.Garbage(id.Inode, s.disk.ID))
+	v.mu.Unlock()
+	if err != nil || condemned {
+		return err
+	}
+	a, err := v.GetAttr(id.Inode)
+	switch {
+	case errors.Is(err, syscall.ENOENT) && v.unborn[0] <= id.Inode && id.Inode < v.unborn[1]:
+		return s.disk.Dir.Remove(id)
+	case err == nil && a.IsRegular() && a.Backing == 0: // its first write came after the last commit
+		info, err := s.disk.Dir.Stat(id)
+		if err != nil {
+			return err
+		}
+		return s.correct(id.Inode, &info)
+	case err != nil && !errors.Is(err, syscall.ENOENT):
+		return nil // its record is unreadable, which is for fsck
+	}
+	return s.setAside(id, "no file has it as its data")
+}

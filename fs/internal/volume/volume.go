@@ -1,0 +1,218 @@
+package volume
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// A Host is what the volumes of one state folder share.
+type Host struct {
+	DB *meta.DB
+	// Disks returns the backings in service, oldest first. It must not block.
+	Disks func() []*disk.Disk
+	// MaxHandles is about how many data files may be open at once.
+	MaxHandles int64
+
+	nodes, handles atomic.Int64
+}
+
+// Settings is the part of a volume's configuration that shapes its behaviour.
+type Settings struct {
+	Reference *learn.Model // nil for best-effort
+	Strict    bool
+	Home      uint32 // the backing for new files
+	SizeBytes int64  // 0 for no quota
+	Inodes    int64
+}
+
+// A Volume is safe for concurrent use.
+type Volume struct {
+	id       uint32
+	keys     meta.Keys
+	host     *Host
+	log      *slog.Logger
+	account  *qos.Account
+	settings atomic.Pointer[Settings]
+	// invalidate tells the kernel that an inode's attributes changed behind its back.
+	invalidate atomic.Pointer[func(inode uint64)]
+
+	mu           sync.Mutex
+	journal      *meta.Journal
+	nodes        map[uint64]*node
+	lookups      map[uint64]uint64 // how often the kernel was told of an inode, less what it forgot
+	orphans      map[uint64]*node
+	moves        map[uint64]chan struct{} // closed when the inode's move ends
+	nextInode    uint64
+	reservedUpTo uint64    // inode numbers under it are durably reserved
+	unborn       [2]uint64 // the inode numbers that a crash may have left data files for
+	barriers     []barrier // of the open batch
+	condemned    []garbage // by the open batch
+	spared       map[uint64]bool
+	clean        bool // the next commit says that the volume was closed in order
+	tainted      bool // the counters may be wrong
+
+	openMu     sync.RWMutex
+	open       map[uint64]*node
+	handles    map[*node]bool // the nodes whose data file is open
+	lastHandle atomic.Uint64
+
+	sitesMu sync.Mutex
+	sites   atomic.Pointer[[]*site]
+
+	committer committer
+	activity  activity
+
+	used, inodes, xattrBytes atomic.Int64
+	nextAddress              atomic.Int64
+	requests, bytes          [2]atomic.Uint64
+
+	closing atomic.Bool
+	tasks   tasks
+}
+
+// Format returns the changes that create an empty volume.
+func Format(id, uid, gid, mode uint32) []meta.Change {
+	keys, now := meta.Keys(id), meta.Now()
+	root := meta.Inode{
+		Mode: syscall.S_IFDIR | mode&0o7777, UID: uid, GID: gid, Links: 2, Parent: meta.RootInode,
+		Atime: now, Mtime: now, Ctime: now, Btime: now,
+	}
+	const first = meta.RootInode + 1
+	return []meta.Change{
+		{Key: keys.Of(meta.InodeKind, meta.RootInode), Value: root.Encode()},
+		meta.Put(keys.All(meta.CountersKind), meta.Counters{NextInode: first, ReservedInodes: first, Clean: true, Inodes: 1}),
+	}
+}
+
+// Open loads a volume, and recovers it if it was not closed in order.
+func Open(host *Host, id uint32, settings Settings, log *slog.Logger) (*Volume, error) {
+	v := &Volume{
+		id: id, keys: meta.Keys(id), host: host, log: log, account: qos.NewAccount(),
+		journal: meta.NewJournal(host.DB),
+		nodes:   map[uint64]*node{}, lookups: map[uint64]uint64{}, orphans: map[uint64]*node{},
+		moves: map[uint64]chan struct{}{}, spared: map[uint64]bool{},
+		open: map[uint64]*node{}, handles: map[*node]bool{},
+	}
+	v.committer.open = 1
+	v.sites.Store(new([]*site))
+	v.Configure(settings)
+	if err := v.recover(); err != nil {
+		v.Stop()
+		return nil, err
+	}
+	return v, nil
+}
+
+// Configure applies new settings at once.
+func (v *Volume) Configure(s Settings) {
+	old := v.settings.Swap(&s)
+	if old == nil || old.Reference != s.Reference || old.Strict != s.Strict {
+		v.account.SetPromise(s.Reference, s.Strict)
+		for _, site := range *v.sites.Load() {
+			site.dirty.reprice()
+		}
+	}
+}
+
+// Account is the volume's reference clock.
+func (v *Volume) Account() *qos.Account { return v.account }
+
+// Attach tells the volume that a kernel now caches it, and how to reach that cache.
+func (v *Volume) Attach(invalidate func(inode uint64)) { v.invalidate.Store(&invalidate) }
+
+// Detach tells the volume that the kernel has gone, with all that it had open or remembered.
+func (v *Volume) Detach() {
+	v.invalidate.Store(nil)
+	c := new(Caller)
+	v.openMu.RLock()
+	var opened []uint64
+	for inode, n := range v.open {
+		for range n.opens {
+			opened = append(opened, inode)
+		}
+	}
+	v.openMu.RUnlock()
+	v.mu.Lock()
+	v.lookups = map[uint64]uint64{}
+	orphans := make([]*node, 0, len(v.orphans))
+	for _, n := range v.orphans {
+		orphans = append(orphans, n)
+	}
+	v.mu.Unlock()
+	for _, inode := range opened {
+		v.Release(c, inode)
+	}
+	for _, n := range orphans {
+		v.dropIfDead(c, n)
+	}
+}
+
+func (v *Volume) notifyChanged(inode uint64) {
+	if invalidate := v.invalidate.Load(); invalidate != nil {
+		(*invalidate)(inode)
+	}
+}
+
+// Settle commits what is pending and deletes the garbage, as far as that can be done promptly.
+func (v *Volume) Settle() error { return v.settle(new(Caller)) }
+
+func (v *Volume) settle(c *Caller) error {
+	err := v.commit(c, false)
+	for _, s := range *v.sites.Load() {
+		if s.responsive() {
+			s.reap(c)
+		}
+	}
+	return err
+}
+
+// Stop ends all background work and closes the data files. The volume must be detached.
+func (v *Volume) Stop() {
+	v.closing.Store(true)
+	if !v.tasks.stop() {
+		v.log.Warn("some work is stuck on a backing, and is left behind")
+		v.mu.Lock()
+		v.tainted = true
+		v.mu.Unlock()
+	}
+	v.closeHandles(func(*node) bool { return true })
+	v.mu.Lock()
+	v.host.nodes.Add(-int64(len(v.nodes)))
+	v.mu.Unlock()
+}
+
+// Close follows Stop and the syncing of the backings: it makes the last commit. synced says
+// whether everything written to a backing is durable.
+func (v *Volume) Close(synced func(*disk.Disk) bool) error {
+	for _, s := range *v.sites.Load() {
+		if !s.disk.Removed.Load() && !synced(s.disk) {
+			s.lost.Store(true)
+			s.unswept.Store(true)
+		}
+	}
+	v.mu.Lock()
+	v.clean = !v.tainted
+	v.mu.Unlock()
+	return v.commitNow(false, true)
+}
+
+// Discard follows Stop for a volume that is being deleted: it gives back the space on the backings.
+func (v *Volume) Discard() {
+	for _, s := range *v.sites.Load() {
+		s.disk.Used.Add(-s.bytes.Load() - s.garbageBytes())
+	}
+}
+
+// Errors that callers outside the kernel may want to tell apart.
+var (
+	ErrNotFound = errors.New("no such file")
+	ErrNoSpace  = errors.New("has no room")
+)

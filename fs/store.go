@@ -1,0 +1,170 @@
+package fs
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+// A Store is an open state folder. It is safe for concurrent use.
+type Store struct {
+	dir    string
+	device string // under dir
+	log    *slog.Logger
+	db     *meta.DB
+	host   volume.Host
+
+	// Readers take these snapshots, and so never wait for a change that waits for a disk.
+	backings atomic.Pointer[[]*backingEntry]
+	disks    atomic.Pointer[[]*disk.Disk]
+	volumes  atomic.Pointer[[]*Volume]
+
+	mu     sync.Mutex // held for a whole change of configuration
+	record meta.Store
+	models map[string]*learn.Model // by digest
+	closed bool
+
+	purging sync.Mutex
+	deleted []uint32 // volumes whose data may remain on some backing
+}
+
+// Open makes or opens the state folder dir, and recovers from a crash if there was one. It mounts
+// nothing. Its error wraps ErrInUse if another process has the folder.
+func Open(dir string, log *slog.Logger) (*Store, error) {
+	db, err := meta.Open(dir, log)
+	if err != nil {
+		return nil, classify(err, meta.ErrLocked, ErrInUse)
+	}
+	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}}
+	s.host.DB, s.host.MaxHandles = db, handleBudget()
+	s.host.Disks = func() []*disk.Disk { return *s.disks.Load() }
+	s.setBackings(nil)
+	s.volumes.Store(new([]*Volume))
+	if err := s.load(); err != nil {
+		return nil, errors.Join(fmt.Errorf("state folder %s: %w", dir, err), s.Close())
+	}
+	return s, nil
+}
+
+// handleBudget leaves room for each data file's second descriptor, and for everything else.
+func handleBudget() int64 {
+	limit := unix.Rlimit{Cur: 1024}
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
+	return int64(min(limit.Cur, 1<<18) / 3)
+}
+
+func (s *Store) load() (err error) {
+	if s.device, err = backing.Device(s.dir); err != nil {
+		return err
+	}
+	if found, err := s.db.Load(meta.StoreKey, &s.record); err != nil {
+		return err
+	} else if !found {
+		s.record.ID = rand.Text()
+	}
+	// This run takes two generations: one for its start and one for its stop.
+	s.record.Generation++
+	if err := s.db.Write(meta.Put(meta.StoreKey, s.record)); err != nil {
+		return err
+	}
+	for _, load := range []func() error{s.loadBackings, s.loadVolumes, s.loadDeleted, s.dropUnusedModels} {
+		if err := load(); err != nil {
+			return err
+		}
+	}
+	for _, b := range *s.backings.Load() {
+		s.watch(b)
+	}
+	return nil
+}
+
+// Close unmounts every volume, even if it is in use, makes everything durable and unlocks the folder.
+func (s *Store) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil
+	}
+	s.closed = true
+	volumes, backings := s.Volumes(), *s.backings.Load()
+	err := inParallel(volumes, func(v *Volume) error {
+		defer v.core.Stop()
+		return v.shutDown()
+	})
+	synced := make([]bool, len(backings))
+	_ = inParallel(backings, func(b *backingEntry) error {
+		b.disk.StopWatching()
+		synced[slices.Index(backings, b)] = s.withinReason(b, b.disk.Dir.SyncAll) == nil
+		return nil
+	})
+	err = errors.Join(err, inParallel(volumes, func(v *Volume) error {
+		return v.core.Close(func(d *disk.Disk) bool {
+			i := slices.IndexFunc(backings, func(b *backingEntry) bool { return b.disk == d })
+			return i >= 0 && synced[i]
+		})
+	}))
+	if err == nil && s.record.ID != "" {
+		s.record.Generation++
+		err = s.db.Write(meta.Put(meta.StoreKey, s.record))
+	}
+	_ = inParallel(backings, func(b *backingEntry) error {
+		defer b.disk.Dir.Close()
+		if err != nil {
+			return nil
+		}
+		return s.withinReason(b, func() error { return b.disk.Dir.Stamp(s.record.Generation) })
+	})
+	return errors.Join(err, s.db.Close())
+}
+
+// Problem describes trouble with the state folder's disk, or is empty.
+func (s *Store) Problem() string {
+	if !s.db.Low() {
+		return ""
+	}
+	return fmt.Sprintf("the disk of the state folder %s is nearly full, so files can be deleted but not made; free %d MiB there",
+		s.dir, meta.ComfortBytes>>20)
+}
+
+// Setting returns what SetSetting stored under key, or nil.
+func (s *Store) Setting(key string) ([]byte, error) {
+	value, _, err := s.db.Get(meta.SettingPrefix + key)
+	return value, err
+}
+
+// SetSetting durably stores a small value of the caller's own; nil deletes it.
+func (s *Store) SetSetting(key string, value []byte) error {
+	return s.db.Write(meta.Change{Key: meta.SettingPrefix + key, Value: value, Delete: value == nil})
+}
+
+// change locks the configuration, unless the store is closed.
+func (s *Store) change() (unlock func(), err error) {
+	s.mu.Lock()
+	if s.closed {
+		s.mu.Unlock()
+		return nil, errors.New("the daemon is stopping; try again once it is back")
+	}
+	return s.mu.Unlock, nil
+}
+
+func inParallel[T any](items []T, f func(T) error) error {
+	errs := make([]error, len(items))
+	var running sync.WaitGroup
+	for i, item := range items {
+		running.Go(func() { errs[i] = f(item) })
+	}
+	running.Wait()
+	return errors.Join(errs...)
+}

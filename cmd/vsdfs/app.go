@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -36,4 +37,9 @@ func (a *app) printJSON(value any) error {
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
+}
+
+// sayf prints one line, in which users' text is inert.
+func (a *app) sayf(format string, args ...any) {
+	fmt.Fprintln(a.stdout, terminal.Inert(fmt.Sprintf(format, args...)))
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // maxRequestBytes leaves room for the largest model file, in base64.
-const maxRequestBytes = 128 << 20
+const maxRequestBytes = 64 << 20
 
 type trustedKey struct{}
 

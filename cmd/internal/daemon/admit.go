@@ -1,0 +1,154 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/admission"
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// offerLocked says what b could give a volume, new or not, with the reference in c.
+func (d *Daemon) offerLocked(c fs.VolumeConfig, b fs.BackingStatus) admission.Offer {
+	free := b.FreeBytes
+	for _, v := range d.store.Volumes() {
+		if other := v.Config(); other.Backing == b.Name && other.Name != c.Name {
+			free = max(free-max(other.SizeBytes-v.Status().UsedBytes, 0), 0)
+		}
+	}
+	return admission.Offer{
+		Backing:    b.Name,
+		Share:      qos.Share(c.Reference, b.Model) * max(d.pricing.corrections[b.Name], 1),
+		Promised:   d.book.Promised(b.Device, c.Name),
+		FreeBytes:  free,
+		RandomRead: b.Model.Traits().Random[learn.Read],
+	}
+}
+
+// offersLocked collects the offers of all backings that take new volumes.
+func (d *Daemon) offersLocked(c fs.VolumeConfig) (offers []admission.Offer) {
+	for _, b := range d.store.Backings() {
+		if checkOpen(b) == nil {
+			offers = append(offers, d.offerLocked(c, b))
+		}
+	}
+	return offers
+}
+
+func checkOpen(b fs.BackingStatus) error {
+	switch {
+	case b.Draining:
+		return api.Errorf(api.InUse, "backing %q is being drained and takes no new volumes; choose another", b.Name)
+	case api.Health(b.Health) != api.Healthy:
+		return api.Errorf(api.NoSpace, "backing %q is %s and takes no new volumes; see 'vsdfs status', or choose another", b.Name, b.Health)
+	}
+	return nil
+}
+
+// admitLocked picks or checks the home of a new volume.
+func (d *Daemon) admitLocked(c fs.VolumeConfig) (string, error) {
+	offers := d.offersLocked(c)
+	candidates := offers
+	if c.Backing != "" {
+		b, err := d.backing(c.Backing)
+		if err != nil {
+			return "", err
+		}
+		if err := checkOpen(b); err != nil {
+			return "", err
+		}
+		candidates = []admission.Offer{d.offerLocked(c, b)}
+	}
+	if len(candidates) == 0 {
+		return "", api.Errorf(api.NoSpace, "no backing takes new volumes: each is full, draining or out of order; see 'vsdfs status', or add one with 'vsdfs backing add'")
+	}
+	home := admission.Home(candidates, c.SizeBytes)
+	if home.Fits() || c.Overcommit {
+		return home.Backing, nil
+	}
+	elsewhere := "add a backing"
+	if i := slices.IndexFunc(offers, admission.Offer.Fits); i >= 0 {
+		elsewhere = "use --backing " + offers[i].Backing
+	}
+	return "", d.refusalLocked(c, home, elsewhere)
+}
+
+// narrowlyMissesLocked reports whether a backing is of the reference's own class,
+// yet cannot guarantee it for every kind of request. The first volume on the
+// default backing then goes ahead without a guarantee: it has no neighbour to
+// harm, and its maker has not yet chosen a disk.
+func (d *Daemon) narrowlyMissesLocked(c fs.VolumeConfig, backing string) bool {
+	b, err := d.backing(backing)
+	if err != nil {
+		return false
+	}
+	const classSpread = 3
+	near := func(size int64, sequential bool) bool {
+		return b.Model.Typical(learn.Read, size, sequential, 1) <= classSpread*c.Reference.Typical(learn.Read, size, sequential, 1)
+	}
+	return !d.offerLocked(c, b).Fits() && near(4<<10, false) && near(1<<20, true)
+}
+
+// readmitLocked checks a volume's new configuration against the backings that it
+// uses. It returns the places that an overcommitted volume must give up for it.
+func (d *Daemon) readmitLocked(v *fs.Volume, c fs.VolumeConfig) (outgrown []admission.Place, err error) {
+	before := v.Config()
+	if c.Reference == before.Reference && (c.Overcommit || !before.Overcommit) {
+		return nil, nil
+	}
+	for _, name := range usedBackings(c, v.Status()) {
+		b, err := d.backing(name)
+		if err != nil {
+			return nil, err
+		}
+		place := admission.Place{Volume: c.Name, Backing: name}
+		offer, held := d.offerLocked(c, b), d.book.Standings[place]
+		switch {
+		case offer.Fits(), held.Granted && offer.Share <= held.Share:
+		case c.Overcommit:
+			outgrown = append(outgrown, place)
+		default:
+			return nil, d.refusalLocked(c, offer, "move the volume to another backing")
+		}
+	}
+	return outgrown, nil
+}
+
+func (d *Daemon) refusalLocked(c fs.VolumeConfig, o admission.Offer, elsewhere string) error {
+	var why strings.Builder
+	fmt.Fprintf(&why, "%s needs up to %s of the time of backing %q", referenceName(c.Reference), units.Percent(o.Share), o.Backing)
+	if slowdown := d.pricing.corrections[o.Backing]; slowdown > 1 {
+		fmt.Fprintf(&why, " (now %.1f times slower than its model)", slowdown)
+	}
+	if o.Promised > 0 {
+		fmt.Fprintf(&why, ", and %s is already promised", units.Percent(o.Promised))
+	}
+	return api.Errorf(api.NotAdmitted, "cannot guarantee volume %q: %s; choose a slower reference, %s, or give --overcommit to go without a guarantee",
+		c.Name, why.String(), elsewhere)
+}
+
+func (d *Daemon) room(ctx context.Context, m api.Model) (api.Room, error) {
+	room := api.Room{Backings: []api.BackingRoom{}}
+	reference, err := loadReference(m)
+	if err != nil {
+		return room, err
+	}
+	err = d.change(ctx, func() error {
+		for _, o := range d.offersLocked(fs.VolumeConfig{Reference: reference}) {
+			room.Backings = append(room.Backings, api.BackingRoom{
+				Backing: o.Backing, Share: o.Share, FreeShare: max(1-o.Promised, 0), Fits: o.Fits(), FreeBytes: o.FreeBytes,
+			})
+			if o.Fits() {
+				room.Fits, room.FreeBytes = true, max(room.FreeBytes, o.FreeBytes)
+			}
+		}
+		return nil
+	})
+	return room, err
+}

@@ -1,0 +1,108 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/admission"
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
+	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
+	"github.com/vsdfs/vsdfs/fs"
+)
+
+// Config is what a daemon is started with.
+type Config struct {
+	State  string // absolute
+	Listen string // the address of /metrics, for status to show
+	Log    *slog.Logger
+}
+
+// Daemon runs one state folder. Its methods are safe for concurrent use.
+type Daemon struct {
+	config  Config
+	log     *slog.Logger
+	store   *fs.Store
+	started time.Time
+
+	// changes is held for the whole of a change, which may wait on a disk.
+	// Methods whose names end in Locked need it. It is taken before mu.
+	changes sync.Mutex
+	closed  bool
+	pricing pricing
+
+	// mu is held only briefly, so that status answers whatever hangs.
+	mu            sync.Mutex
+	starting      bool
+	book          *admission.Book   // written under both locks
+	mountProblems map[string]string // by volume
+	volumeSeries  map[string]*monitor.VolumeSeries
+	backingSeries map[string]*monitor.BackingSeries
+}
+
+// Open locks and recovers a state folder. It mounts nothing until Run.
+func Open(c Config) (*Daemon, error) {
+	state, err := hostpath.Resolve(c.State, nil)
+	if err != nil {
+		return nil, fmt.Errorf("cannot use the state folder %s: %w; name another with --state", c.State, bareError(err))
+	}
+	c.State = state
+	store, err := fs.Open(state, c.Log)
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{
+		config:        c,
+		log:           c.Log,
+		store:         store,
+		started:       time.Now(),
+		starting:      true,
+		mountProblems: make(map[string]string),
+		volumeSeries:  make(map[string]*monitor.VolumeSeries),
+		backingSeries: make(map[string]*monitor.BackingSeries),
+	}
+	if err := d.loadLedgerLocked(); err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	d.settleLocked()
+	return d, nil
+}
+
+// Run mounts the volumes, calls started, and watches over them until ctx ends.
+func (d *Daemon) Run(ctx context.Context, started func()) {
+	d.remountAll(ctx)
+	d.mu.Lock()
+	d.starting = false
+	d.mu.Unlock()
+	if ctx.Err() == nil {
+		started()
+		d.watch(ctx)
+	}
+}
+
+// Close unmounts every volume and releases the state folder. Run must have returned.
+func (d *Daemon) Close() error {
+	d.changes.Lock()
+	defer d.changes.Unlock()
+	d.closed = true
+	return d.store.Close()
+}
+
+// change runs apply alone among changes, then brings the guarantees up to date.
+func (d *Daemon) change(ctx context.Context, apply func() error) error {
+	d.changes.Lock()
+	defer d.changes.Unlock()
+	if d.closed {
+		return api.Errorf(api.Unavailable, "the daemon is stopping; start it again, then retry")
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	d.settleLocked()
+	defer d.settleLocked()
+	return apply()
+}

@@ -1,0 +1,105 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
+	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/learn"
+)
+
+// watch samples the counters, follows slowdowns and moved files with the
+// guarantees, and logs each promise that comes to be missed or kept again.
+func (d *Daemon) watch(ctx context.Context) {
+	ticker := time.NewTicker(monitor.Interval)
+	defer ticker.Stop()
+	var missed map[string]api.Cause
+	for {
+		d.sample(time.Now())
+		if d.changes.TryLock() { // otherwise the change under way settles them
+			d.settleLocked()
+			d.changes.Unlock()
+		}
+		missed = d.logPromises(missed)
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}
+
+// sample holds mu throughout, so that the last reading of a deleted volume cannot
+// land in the series of a new one with its name.
+func (d *Daemon) sample(now time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, v := range d.store.Volumes() {
+		seriesOf(d.volumeSeries, v.Config().Name).Add(now, volumeCounters(v.Status()))
+	}
+	for _, b := range d.store.Backings() {
+		reads, writes := b.Service[learn.Read], b.Service[learn.Write]
+		seriesOf(d.backingSeries, b.Name).Add(now, monitor.BackingCounters{
+			Reads: reads.Count(), Writes: writes.Count(), Busy: b.Busy, Service: reads.Sum + writes.Sum,
+		})
+	}
+}
+
+func seriesOf[S any](all map[string]*S, name string) *S {
+	if all[name] == nil {
+		all[name] = new(S)
+	}
+	return all[name]
+}
+
+func volumeCounters(s fs.VolumeStatus) monitor.VolumeCounters {
+	deviceTime := make(map[string]time.Duration, len(s.Backings))
+	for name, footprint := range s.Backings {
+		deviceTime[name] = footprint.DeviceTime
+	}
+	u := s.Usage
+	return monitor.VolumeCounters{
+		Reads:      s.Requests[learn.Read],
+		Writes:     s.Requests[learn.Write],
+		ReadBytes:  s.Bytes[learn.Read],
+		WriteBytes: s.Bytes[learn.Write],
+		Reference:  u.Reference,
+		Backlogged: u.Backlogged,
+		Lag:        u.Lag,
+		Latency:    monitor.Timing{Count: u.Requests[learn.Read] + u.Requests[learn.Write], Sum: u.Latency},
+		Wait:       monitor.Timing{Count: u.Wait.Count(), Sum: u.Wait.Sum},
+		DeviceTime: deviceTime,
+	}
+}
+
+// logPromises takes and returns the causes of the missed promises, by volume.
+func (d *Daemon) logPromises(before map[string]api.Cause) map[string]api.Cause {
+	missed := make(map[string]api.Cause)
+	for _, v := range d.Snapshot().Volumes {
+		p := v.Promise
+		switch missed[v.Name] = p.Cause; {
+		case p.Cause == before[v.Name]:
+		case p.Verdict == api.Missed:
+			d.log.Warn("promise missed", "volume", v.Name, "attainment", v.Recent.Attainment, "cause", p.Cause, "reason", p.Reason, "remedy", p.Remedy)
+		default:
+			d.log.Info("promise no longer missed", "volume", v.Name, "verdict", p.Verdict)
+		}
+	}
+	return missed
+}
+
+// History gives the last few minutes of every volume's and backing's rates.
+func (d *Daemon) History() api.History {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := api.History{Volumes: make(map[string][]api.VolumeRates), Backings: make(map[string][]api.BackingRates)}
+	for name, series := range d.volumeSeries {
+		h.Volumes[name] = series.History()
+	}
+	for name, series := range d.backingSeries {
+		h.Backings[name] = series.History()
+	}
+	return h
+}

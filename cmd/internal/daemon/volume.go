@@ -1,0 +1,132 @@
+package daemon
+
+import (
+	"context"
+	"maps"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/fs"
+)
+
+func (d *Daemon) volume(name string) (*fs.Volume, error) {
+	v, err := d.store.Volume(name)
+	if err != nil {
+		return nil, api.Errorf(api.NotFound, "there is no volume %q; 'vsdfs volume list' shows them", name)
+	}
+	return v, nil
+}
+
+func (d *Daemon) getVolume(_ context.Context, n api.Named) (api.Volume, error) {
+	return d.outcome(n.Name, nil)
+}
+
+// outcome describes a volume, unless the work on it failed.
+func (d *Daemon) outcome(name string, err error) (api.Volume, error) {
+	if err != nil {
+		return api.Volume{}, err
+	}
+	v, err := d.volume(name)
+	if err != nil {
+		return api.Volume{}, err
+	}
+	return d.snapshotOf(v).Volumes[0].Volume, nil
+}
+
+// changeVolume applies a change to an existing volume, and describes the result.
+func (d *Daemon) changeVolume(ctx context.Context, name string, apply func(*fs.Volume) error) (api.Volume, error) {
+	return d.outcome(name, d.change(ctx, func() error {
+		v, err := d.volume(name)
+		if err != nil {
+			return err
+		}
+		return apply(v)
+	}))
+}
+
+func (d *Daemon) setVolume(ctx context.Context, change api.VolumeChange) (api.Volume, error) {
+	return d.changeVolume(ctx, change.Name, func(v *fs.Volume) error {
+		c, err := changed(v.Config(), change)
+		if err != nil {
+			return err
+		}
+		outgrown, err := d.readmitLocked(v, c)
+		if err != nil {
+			return err
+		}
+		if err := v.Reconfigure(c); err != nil {
+			return err
+		}
+		d.settleFromLocked(d.book.Ledger.Without(outgrown...))
+		d.log.Info("volume changed", "volume", c.Name, "reference", referenceName(c.Reference), "strict", c.Strict,
+			"overcommit", c.Overcommit, "tiering", c.Tiering, "size_bytes", c.SizeBytes, "inodes", c.Inodes)
+		return nil
+	})
+}
+
+func changed(c fs.VolumeConfig, change api.VolumeChange) (_ fs.VolumeConfig, err error) {
+	if change.Reference != nil {
+		if c.Reference, err = loadReference(*change.Reference); err != nil {
+			return c, err
+		}
+	}
+	assign(&c.SizeBytes, change.SizeBytes)
+	assign(&c.Inodes, change.Inodes)
+	assign(&c.Strict, change.Strict)
+	assign(&c.Overcommit, change.Overcommit)
+	assign(&c.Tiering, change.Tiering)
+	labels := make(map[string]string)
+	maps.Copy(labels, c.Labels)
+	for key, value := range change.Labels {
+		if labels[key] = value; value == "" {
+			delete(labels, key)
+		}
+	}
+	c.Labels = labels
+	return c, checkVolume(c)
+}
+
+func assign[T any](setting, value *T) {
+	if value != nil {
+		*setting = *value
+	}
+}
+
+func (d *Daemon) deleteVolume(ctx context.Context, r api.Removal) (api.Nothing, error) {
+	return api.Nothing{}, d.change(ctx, func() error {
+		v, err := d.volume(r.Name)
+		if err != nil {
+			return err
+		}
+		s := v.Status()
+		if files := s.Inodes - 1; files > 0 && !r.Force { // the root is an inode too
+			return api.Errorf(api.InUse, "volume %q is not empty (files and directories: %s, bytes: %s); give --force to destroy them",
+				r.Name, units.Count(float64(files)), units.Size(s.UsedBytes))
+		}
+		if s.Mounted {
+			if err := v.Unmount(); err != nil {
+				return err
+			}
+		}
+		if err := d.discardLocked(r.Name, r.Force); err != nil {
+			if s.Mounted {
+				d.logFailedUndo(v.Mount())
+			}
+			return err
+		}
+		d.log.Info("volume deleted", "volume", r.Name, "forced", r.Force)
+		return nil
+	})
+}
+
+// discardLocked deletes an unmounted volume, and all that the daemon remembers of it.
+func (d *Daemon) discardLocked(name string, force bool) error {
+	if err := d.store.DeleteVolume(name, force); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	delete(d.volumeSeries, name)
+	delete(d.mountProblems, name)
+	return nil
+}

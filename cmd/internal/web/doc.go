@@ -1,0 +1,2 @@
+// Package web is the daemon's read-only HTTP listener.
+package web

@@ -1,0 +1,27 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+)
+
+func newBackingRemoveCommand(a *app) *cobra.Command {
+	var force bool
+	cmd := &cobra.Command{
+		Use:               "remove NAME",
+		Short:             "Remove a backing that holds no files",
+		Example:           "  vsdfs backing remove old-hdd",
+		Args:              arguments("NAME"),
+		ValidArgsFunction: a.completeBacking,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			_, err := ask(cmd.Context(), a, api.RemoveBacking, api.Removal{Name: args[0], Force: force})
+			if err == nil {
+				a.sayf("Removed backing %s.", args[0])
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&force, "force", false, "remove it even if it holds files, whose data is then lost")
+	return cmd
+}

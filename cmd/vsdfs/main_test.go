@@ -24,7 +24,14 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 }
 
 func TestWrongUsageExitsWithTwo(t *testing.T) {
-	for _, args := range [][]string{{}, {"frobnicate"}, {"--frobnicate"}, {"--state"}, {"--\x1b[2J\n"}} {
+	t.Setenv("VSDFS_STATE", t.TempDir())
+	for _, args := range [][]string{
+		{}, {"frobnicate"}, {"--frobnicate"}, {"--state"}, {"--\x1b[2J\n"},
+		{"volume"}, {"volume", "craete"}, {"volume", "show"}, {"volume", "show", "a", "b"}, {"volume", "set", "a"},
+		{"volume", "set", "a", "--tiering", "maybe"}, {"volume", "set", "a", "--size", "1,5G"},
+		{"volume", "create", "a", "--mount", "dir"}, {"volume", "create", "a", "--reference", "nvme", "--mount", ""},
+		{"backing", "add", "a", "dir", "--model", "nvme", "--duration", "5s"},
+	} {
 		_, stderr, status := execute(t, args...)
 		if status != exitUsage || strings.Count(stderr, "\n") != 1 || strings.Contains(stderr, "\x1b") {
 			t.Errorf("%q: status %d, stderr %q; want status 2 and one plain line", args, status, stderr)
@@ -36,5 +43,14 @@ func TestVersion(t *testing.T) {
 	stdout, _, status := execute(t, "--version")
 	if status != exitDone || len(strings.Fields(stdout)) != 2 {
 		t.Errorf("status %d, stdout %q", status, stdout)
+	}
+}
+
+func TestNoDaemonExitsWithOne(t *testing.T) {
+	state := t.TempDir()
+	t.Setenv("VSDFS_STATE", state)
+	_, stderr, status := execute(t, "volume", "list")
+	if status != exitFailed || !strings.Contains(stderr, "no daemon is running on "+state) {
+		t.Errorf("status %d, stderr %q", status, stderr)
 	}
 }

@@ -6,11 +6,11 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 )
 
-// The series that the daemon keeps.
-type (
-	VolumeSeries  = Series[VolumeCounters, api.VolumeRates]
-	BackingSeries = Series[BackingCounters, api.BackingRates]
-)
+// VolumeSeries is the latest readings of a volume.
+type VolumeSeries = Series[VolumeCounters, api.VolumeRates]
+
+// BackingSeries is the latest readings of a backing.
+type BackingSeries = Series[BackingCounters, api.BackingRates]
 
 // Timing sums the durations of some events.
 type Timing struct {

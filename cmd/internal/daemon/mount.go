@@ -38,7 +38,7 @@ func (d *Daemon) mountVolume(ctx context.Context, m api.Mount) (api.Volume, erro
 			return api.Errorf(api.Invalid, "volume %q has no mount point yet; name one with --mount", c.Name)
 		case !v.Status().Mounted:
 		case d.leadsTo(path, c.MountPoint):
-			return nil
+			return v.Mount() // it fails if the mount was detached but is still in use
 		default:
 			return api.Errorf(api.InUse, "volume %q is already mounted at %s; unmount it first", c.Name, c.MountPoint)
 		}

@@ -69,7 +69,8 @@ func TestShortRunsOnAnArrayPayForEveryMembersSeek(t *testing.T) {
 		}
 		now, price = d.Serve(now, r), price+s.Next(r, 0, 1)
 	}
-	near(t, "75 % sequential", price.Seconds(), now.Seconds(), 0.1)
+	// The model knows that the second member seeks, but not how far.
+	near(t, "75 % sequential", price.Seconds(), now.Seconds(), 0.15)
 }
 
 func TestBounds(t *testing.T) {

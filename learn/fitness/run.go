@@ -24,13 +24,13 @@ const (
 
 var runHeader = text.Header{Format: "vsdfs-fitness-run", Version: 1}
 
-// Options steer Measure. Runs that are to be paired need the same Seed and FixedSpan.
+// Options steer Measure. Runs that are to be paired need the same Seed and Paper.
 type Options struct {
-	Samples   int           // workloads to run; 3,000 if zero
-	Duration  time.Duration // the time budget, 10 minutes if zero; a slow device gets through fewer samples
-	Seed      uint64
-	FixedSpan bool                   // spread every workload over 8 GiB, as the paper does
-	Progress  func(fraction float64) // may be nil
+	Samples  int           // workloads to run; 3,000 if zero
+	Duration time.Duration // the time budget, 10 minutes if zero; a slow device gets through fewer samples
+	Seed     uint64
+	Paper    bool                   // draw workloads exactly as the paper does
+	Progress func(fraction float64) // may be nil
 }
 
 // A Run is one device's results for the generator's workloads.
@@ -88,7 +88,7 @@ func measure(ctx context.Context, name string, b *bench, o Options) (run *Run, e
 	}
 	run = &Run{runFile{Header: runHeader, Device: name, Seed: o.Seed}}
 	for i := 0; i < o.Samples && (i == 0 || time.Since(start) < o.Duration); i++ {
-		s := sample{Workload: draw(workloads, o.FixedSpan)}
+		s := sample{Workload: draw(workloads, o.Paper)}
 		slice := (o.Duration - time.Since(start)) / time.Duration(o.Samples-i) * 3 / 4 // the rest drains the queue
 		s.Observed, err = b.run(s.Workload, slice, rand.New(rand.NewPCG(o.Seed, uint64(i)+2)))
 		if err := cmp.Or(err, ctx.Err()); err != nil {

@@ -51,7 +51,7 @@ func newTrainer(from, to *Run, o TrainOptions) (*trainer, error) {
 	for i := range min(from.Samples(), to.Samples()) {
 		a, b := from.file.Samples[i], to.file.Samples[i]
 		if a.Workload != b.Workload {
-			return nil, fmt.Errorf("the runs on %s and %s have different workloads; run both with the same --seed and --fixed-span", from.Device(), to.Device())
+			return nil, fmt.Errorf("the runs on %s and %s have different workloads; run both with the same --seed and --paper", from.Device(), to.Device())
 		}
 		t.pairs = append(t.pairs, pair{a.Observed, b.Observed})
 	}

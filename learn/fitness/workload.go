@@ -22,14 +22,22 @@ type workload struct {
 	Span          int64    `json:"span_bytes"`
 }
 
-// draw picks from the paper's values. Unless the span is fixed at the paper's it picks
-// that too, since a tenant with a small file seeks less far.
-func draw(random *rand.Rand, fixedSpan bool) workload {
+// draw picks from the paper's values. Beyond the paper, it also picks the span, since a tenant with
+// a small file seeks less far, and favours what many tenants are and the paper's draws seldom
+// hit: one direction, one pattern, and often one request at a time.
+func draw(random *rand.Rand, paper bool) workload {
 	percent := func() int { return 25 * random.IntN(5) }
 	size := func() int64 { return largestSize >> random.IntN(9) }
 	w := workload{percent(), [2]int{percent(), percent()}, [2]int64{size(), size()}, 1 << random.IntN(7), paperSpan}
-	if shift := 2 * random.IntN(4); !fixedSpan {
-		w.Span >>= shift
+	if paper {
+		return w
+	}
+	w.Span >>= 2 * random.IntN(4)
+	if random.IntN(3) == 0 {
+		w.WritePercent, w.RandomPercent = 100*random.IntN(2), [2]int{100 * random.IntN(2), 100 * random.IntN(2)}
+		if random.IntN(2) == 0 {
+			w.Depth = 1
+		}
 	}
 	return w
 }
@@ -52,6 +60,12 @@ func (b *bench) run(w workload, slice time.Duration, random *rand.Rand) (Observa
 	for op := range cursors {
 		cursors[op] = b.layout.Start(w.Span, random)
 	}
+	// Untimed, so that a short stream is not charged for the seek to its start.
+	warm := b.layout.Follow(learn.Read, cursors[w.WritePercent/100], device.Block)
+	if err := b.device.Do(warm); err != nil {
+		return Observation{}, err
+	}
+	cursors[w.WritePercent/100] = warm.End()
 	records, issued, start := make([]learn.Record, 0, least), 0, b.device.Now()
 	err := device.Saturate(b.device, w.Depth, func() (learn.Request, bool) {
 		if issued >= most || issued >= least && b.device.Now()-start >= slice {

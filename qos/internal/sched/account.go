@@ -203,12 +203,14 @@ func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
 		return 0
 	}
 	var price time.Duration
-	if w.Kind == Transfer {
+	switch w.Kind {
+	case Transfer:
 		price = a.stream.Next(w.Request, a.idle, max(a.transfers, 1))
 		a.idle = 0
-	} else {
-		// Syncs that are outstanding together share one commit, as they do on a journal.
-		price = estimate(&a.traits, w, true, a.syncs)
+	case Sync, DataSync: // those outstanding together share one commit, as they do on a journal
+		price = a.stream.Sync(w.Kind == DataSync) / time.Duration(max(a.syncs, 1))
+	case Metadata:
+		price = estimate(&a.traits, w, true)
 	}
 	a.usage.Reference += price
 
@@ -222,15 +224,15 @@ func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
 }
 
 // estimate is the time that w takes alone on a device with the given traits.
-func estimate(t *learn.Traits, w Work, sequential bool, syncs int) time.Duration {
+func estimate(t *learn.Traits, w Work, sequential bool) time.Duration {
 	transfer := func(op learn.Op) time.Duration {
 		return time.Duration(float64(w.Size) / t.BytesPerSecond[op] * 1e9)
 	}
 	switch {
 	case w.Kind == Sync:
-		return t.Sync / time.Duration(max(syncs, 1))
+		return t.Sync
 	case w.Kind == DataSync:
-		return t.DataSync / time.Duration(max(syncs, 1))
+		return t.DataSync
 	case w.Kind == Metadata:
 		return transfer(learn.Write)
 	case sequential:

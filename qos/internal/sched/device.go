@@ -190,7 +190,7 @@ func (d *Device) estimate(q *Queue, r *Request) time.Duration {
 	if q.syncing > 0 && (r.Kind == Sync || r.Kind == DataSync) {
 		return 0 // it joins the commit under way
 	}
-	return estimate(&d.traits, r.Work, d.follows(q, r), 1)
+	return estimate(&d.traits, r.Work, d.follows(q, r))
 }
 
 func (d *Device) shared(now time.Duration) bool { return now < d.sharedUntil }

@@ -52,3 +52,11 @@ func Consumption(ratio, load float64, resident bool) string {
 	}
 	return cell
 }
+
+// Plural prints a count with its noun, which takes an s unless the count is 1.
+func Plural(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return humanize.Comma(n) + " " + noun
+}

@@ -33,7 +33,7 @@ func newRoom(h *Host) *room {
 		r.free = append(r.free, b.FreeBytes)
 		r.promised[b.Device] = b.Promised
 		for j := range h.Volumes {
-			r.load[b.Device] += h.Volumes[j].owed(i)
+			r.load[b.Device] += h.Volumes[j].Owed(i)
 		}
 	}
 	return r
@@ -43,8 +43,8 @@ func (r *room) clone() *room {
 	return &room{r.host, slices.Clone(r.free), maps.Clone(r.promised), maps.Clone(r.load), maps.Clone(r.entered)}
 }
 
-// owed is the load that backing b carries now to keep the volume's promise.
-func (v *Volume) owed(b int) float64 {
+// Owed is the load that backing b carries now to keep the volume's promise.
+func (v *Volume) Owed(b int) float64 {
 	if v.BestEffort {
 		return 0
 	}
@@ -56,7 +56,7 @@ func (v *Volume) toCome(b int) float64 {
 	if v.BestEffort {
 		return 0
 	}
-	return v.Stakes[b].Load - v.owed(b)
+	return v.Stakes[b].Load - v.Owed(b)
 }
 
 // above is how many bytes backing b holds beyond the given part of its size; negative if fewer.
@@ -100,7 +100,7 @@ func (r *room) enter(v *Volume, b int, bytes int64, load float64) {
 func (r *room) leave(v *Volume) {
 	s, device := v.Stakes[v.Home], r.host.Backings[v.Home].Device
 	r.free[v.Home] += s.Bytes
-	r.load[device] -= v.owed(v.Home)
+	r.load[device] -= v.Owed(v.Home)
 	if s.Granted {
 		r.promised[device] -= s.Share
 	}

@@ -153,7 +153,7 @@ func (w weigher) makeRoom(s shift) (partners []shift, ok bool) {
 	}
 	slices.SortStableFunc(willing, func(a, b shift) int { return cmp.Compare(b.shareGain, a.shareGain) })
 	trial := w.clone()
-	trial.load[w.host.Backings[home].Device] -= s.volume.owed(home)
+	trial.load[w.host.Backings[home].Device] -= s.volume.Owed(home)
 	for _, back := range willing {
 		if bytes+back.bytes() > w.budget || !back.fits(trial) {
 			continue

@@ -1,0 +1,186 @@
+package tiering
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/admission"
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/forecast"
+	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+const (
+	// idleRate is the requests a second under which a volume counts as idle.
+	idleRate = 0.01
+	// mostly is the part of a volume's device time that makes one backing the source of its sample.
+	mostly = 0.9
+)
+
+// gauges turn the store's counters into the planner's view of the host.
+type gauges struct {
+	manager *Manager
+
+	mu      sync.Mutex
+	at      time.Time
+	host    *qos.Host // never changed once it is here
+	volumes map[*fs.Volume]*gauge
+	shares  map[[2]*learn.Model]float64
+}
+
+// A gauge holds one volume's rates, which fade with the planner's patience.
+type gauge struct {
+	last    fs.VolumeStatus
+	traffic qos.Traffic
+	busy    map[string]float64 // by backing
+	source  string             // the one backing that served the sample, if there is one
+}
+
+func (g *gauge) update(v *fs.Volume, s fs.VolumeStatus, elapsed, memory time.Duration) {
+	weight := -math.Expm1(-elapsed.Seconds() / memory.Seconds())
+	blend := func(rate, amount float64) float64 { return rate + weight*(amount/elapsed.Seconds()-rate) }
+	now, before, t := s.Usage, g.last.Usage, &g.traffic
+	requests := now.Requests[0] + now.Requests[1] - before.Requests[0] - before.Requests[1]
+	t.Requests = blend(t.Requests, float64(requests))
+	t.Reference = blend(t.Reference, (now.Reference - before.Reference).Seconds())
+	t.Backlogged = blend(t.Backlogged, (now.Backlogged - before.Backlogged).Seconds())
+	for name, footprint := range s.Backings {
+		g.busy[name] = blend(g.busy[name], max(footprint.DeviceTime-g.last.Backings[name].DeviceTime, 0).Seconds())
+	}
+	if requests > 0 {
+		t.Sample, g.source = v.Account().Recent(), sourceBetween(g.last, s)
+		// Older requests may belong to another workload, or have gone to another backing.
+		if requests < forecast.MinRequests {
+			g.source = ""
+		} else if older := len(t.Sample) - int(requests); older > 0 {
+			t.Sample = t.Sample[older:]
+		}
+	} else if t.Requests < idleRate {
+		*t = qos.Traffic{}
+	}
+	g.last = s
+}
+
+// sourceBetween names the backing that did nearly all of a volume's work between two readings, if one did.
+func sourceBetween(before, after fs.VolumeStatus) string {
+	var all, most time.Duration
+	var source string
+	for name, footprint := range after.Backings {
+		spent := footprint.DeviceTime - before.Backings[name].DeviceTime
+		if all += spent; spent > most {
+			most, source = spent, name
+		}
+	}
+	if most.Seconds() < mostly*all.Seconds() {
+		return ""
+	}
+	return source
+}
+
+// read takes a new reading.
+func (gs *gauges) read(now time.Time) *qos.Host {
+	gs.mu.Lock()
+	defer gs.mu.Unlock()
+	m, host := gs.manager, new(qos.Host)
+	book := m.guarantor.Book()
+	for _, b := range m.store.Backings() {
+		health := api.Health(b.Health)
+		host.Backings = append(host.Backings, qos.Backing{
+			Name: b.Name, Device: b.Device, Model: b.Model, Slowdown: b.Slowdown,
+			Readable: health.Serves(), Writable: health == api.Healthy && !b.Draining,
+			FreeBytes: b.FreeBytes, TotalBytes: b.TotalBytes, Promised: book.Promised(b.Device, ""),
+		})
+	}
+	volumes, shares := map[*fs.Volume]*gauge{}, map[[2]*learn.Model]float64{}
+	for _, v := range m.store.Volumes() {
+		g, status := gs.volumes[v], v.Status()
+		if g == nil {
+			g = &gauge{busy: map[string]float64{}}
+		}
+		if elapsed := now.Sub(gs.at); gs.host != nil && elapsed > 0 {
+			g.update(v, status, elapsed, m.policy.Patience)
+		}
+		volumes[v] = g
+		if volume := gs.describe(host, book, v.Config(), status, g, shares); volume.Home >= 0 {
+			host.Volumes = append(host.Volumes, volume)
+		}
+	}
+	gs.at, gs.host, gs.volumes, gs.shares = now, host, volumes, shares
+	return host
+}
+
+func (gs *gauges) describe(host *qos.Host, book *admission.Book, c fs.VolumeConfig, s fs.VolumeStatus, g *gauge, shares map[[2]*learn.Model]float64) qos.Volume {
+	standing := func(backing string) admission.Standing {
+		return book.Standings[admission.Place{Volume: c.Name, Backing: backing}]
+	}
+	v := qos.Volume{
+		Name: c.Name, Tiering: c.Tiering, BestEffort: c.Reference == nil,
+		Guaranteed: c.Reference != nil && (!c.Overcommit || standing(c.Backing).Guaranteed),
+		Home:       slices.IndexFunc(host.Backings, func(b qos.Backing) bool { return b.Name == c.Backing }),
+	}
+	traffic := g.traffic
+	if v.BestEffort {
+		traffic.Reference = 0
+	}
+	for i, load := range host.Price(traffic) {
+		b := &host.Backings[i]
+		pair := [2]*learn.Model{c.Reference, b.Model}
+		share, known := gs.shares[pair]
+		if !known {
+			share = qos.Share(c.Reference, b.Model)
+		}
+		shares[pair] = share
+		stake := qos.Stake{
+			Bytes: s.Backings[b.Name].Bytes, Files: s.Backings[b.Name].Files, Load: load, Busy: g.busy[b.Name],
+			Share: share * max(b.Slowdown, 1), Granted: standing(b.Name).Guaranteed,
+		}
+		if pair := gs.manager.pair(g.source, b.Name); pair != nil && load > 0 {
+			if seconds, _, ok := forecast.FitnessSeconds(pair, traffic.Sample); ok {
+				stake.Correction = seconds / (traffic.SecondsOn(b.Model) * max(b.Slowdown, 1))
+				stake.Load *= stake.Correction
+			}
+		}
+		v.Stakes = append(v.Stakes, stake)
+	}
+	return v
+}
+
+// latest returns a reading that is no older than age.
+func (gs *gauges) latest(age time.Duration) *qos.Host {
+	gs.mu.Lock()
+	host, at := gs.host, gs.at
+	gs.mu.Unlock()
+	if host == nil || time.Since(at) > age {
+		return gs.read(time.Now())
+	}
+	return host
+}
+
+// Matrix gives the consumption matrix as it is now.
+func (m *Manager) Matrix(context.Context, api.Nothing) (api.Matrix, error) {
+	return matrixOf(m.gauges.latest(0)), nil
+}
+
+// RecentMatrix gives the consumption matrix of a few seconds ago at most, which costs next to nothing.
+func (m *Manager) RecentMatrix() api.Matrix { return matrixOf(m.gauges.latest(2 * longestTick)) }
+
+func matrixOf(host *qos.Host) api.Matrix {
+	matrix := api.Matrix{Backings: []string{}, Volumes: []api.MatrixRow{}}
+	for _, b := range host.Backings {
+		matrix.Backings = append(matrix.Backings, b.Name)
+	}
+	for i, ratios := range host.Matrix() {
+		v := host.Volumes[i]
+		row := api.MatrixRow{Volume: v.Name}
+		for b, s := range v.Stakes {
+			row.Cells = append(row.Cells, api.MatrixCell{Backing: matrix.Backings[b], Ratio: ratios[b], Load: s.Load, Resident: b == v.Home || s.Files > 0})
+		}
+		matrix.Volumes = append(matrix.Volumes, row)
+	}
+	return matrix
+}

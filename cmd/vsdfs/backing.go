@@ -11,6 +11,7 @@ func newBackingCommand(a *app) *cobra.Command {
 	},
 		newBackingAddCommand(a),
 		newBackingListCommand(a),
+		newBackingDrainCommand(a),
 		newBackingRemoveCommand(a),
 	)
 }

@@ -15,11 +15,11 @@ func newFitnessCommand(a *app) *cobra.Command {
 		Short: "Learn how workloads on one device would run on another",
 		Long: `Runs the same seeded workloads on two devices, and learns from the results to
 predict a workload's bandwidth, throughput and latency on the second from how it
-runs on the first. These commands need no daemon.`,
+runs on the first. Only install and uninstall need a daemon.`,
 		Example: `  vsdfs fitness run /mnt/hdd --out hdd.run
   vsdfs fitness run /mnt/ssd --out ssd.run
   vsdfs fitness train hdd.run ssd.run --out hdd-to-ssd.fitness`,
-	}, newFitnessRunCommand(a), newFitnessTrainCommand(a), newFitnessEvalCommand(a))
+	}, newFitnessRunCommand(a), newFitnessTrainCommand(a), newFitnessEvalCommand(a), newFitnessInstallCommand(a), newFitnessUninstallCommand(a))
 }
 
 // fitnessFlags adds the flags that train and eval share.

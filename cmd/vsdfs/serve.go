@@ -20,6 +20,7 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 	"github.com/vsdfs/vsdfs/cmd/internal/web"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // answerGrace is how long calls under way get to answer when the daemon stops.
@@ -27,6 +28,7 @@ const answerGrace = 3 * time.Second
 
 func newServeCommand(a *app) *cobra.Command {
 	var listen string
+	var tiering func() (qos.Policy, error)
 	format := newChoice("text", "json")
 	level := newChoice("info", "debug", "warn", "error")
 	cmd := &cobra.Command{
@@ -46,14 +48,19 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 			if err != nil {
 				return err
 			}
+			policy, err := tiering()
+			if err != nil {
+				return err
+			}
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()
-			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log})
+			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy})
 		},
 	}
 	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:9471", "`ADDRESS` for /metrics, /healthz and /readyz, or off")
 	cmd.Flags().Var(format, "log-format", "format of the log")
 	cmd.Flags().Var(level, "log-level", "least level that is logged")
+	tiering = tieringFlags(cmd)
 	return cmd
 }
 

@@ -8,6 +8,7 @@ func newTraceCommand(a *app) *cobra.Command {
 		Short:   "Capture and measure workloads",
 		Example: "  vsdfs trace replay workload.spc /mnt/old-disk --out measured.csv",
 	},
+		newTraceRecordCommand(a),
 		newTraceReplayCommand(a),
 	)
 }

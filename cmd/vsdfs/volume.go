@@ -19,6 +19,8 @@ func newVolumeCommand(a *app) *cobra.Command {
 		newVolumeShowCommand(a),
 		newVolumeMountCommand(a),
 		newVolumeUnmountCommand(a),
+		newVolumeMoveCommand(a),
+		newVolumePredictCommand(a),
 		newVolumeDeleteCommand(a),
 	)
 }

@@ -67,6 +67,10 @@ func (c *Client) post(ctx context.Context, path string, in, out any) error {
 			return event.Error
 		case event.Progress != nil:
 			Report(ctx, *event.Progress)
+		case event.Output != nil:
+			if err := Output(ctx, event.Output); err != nil {
+				return Errorf(Failed, "cannot keep what the daemon sent: %v", err)
+			}
 		case event.Result != nil:
 			if err := json.Unmarshal(event.Result, out); err != nil {
 				return Errorf(Failed, "cannot read the daemon's answer (%v); restart the daemon if vsdfs was upgraded", err)

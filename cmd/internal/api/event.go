@@ -3,11 +3,13 @@ package api
 import (
 	"context"
 	"encoding/json"
+	"io"
 )
 
 // Event is one line of an answer. Exactly one field is set.
 type Event struct {
 	Progress *Progress       `json:"progress,omitempty"`
+	Output   []byte          `json:"output,omitempty"`
 	Result   json.RawMessage `json:"result,omitempty"`
 	Error    *Error          `json:"error,omitempty"`
 }
@@ -30,4 +32,19 @@ func Report(ctx context.Context, p Progress) {
 	if report, ok := ctx.Value(progressKey{}).(func(Progress)); ok {
 		report(p)
 	}
+}
+
+type outputKey struct{}
+
+// WithOutput returns a context whose calls write to w whatever they send ahead of their result.
+func WithOutput(ctx context.Context, w io.Writer) context.Context {
+	return context.WithValue(ctx, outputKey{}, w)
+}
+
+// Output passes data to whoever asked for output on ctx. Unlike Report it drops nothing, and so may block.
+func Output(ctx context.Context, data []byte) (err error) {
+	if w, ok := ctx.Value(outputKey{}).(io.Writer); ok {
+		_, err = w.Write(data)
+	}
+	return err
 }

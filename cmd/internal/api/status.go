@@ -14,6 +14,7 @@ type Status struct {
 	Problem  string    `json:"problem,omitempty"`   // trouble with the state disk
 	Backings []Backing `json:"backings"`
 	Volumes  []Volume  `json:"volumes"`
+	Moves    []Move    `json:"moves"` // those under way and the last few others, newest first
 }
 
 // History holds the last few minutes of rates, by name and oldest first.

@@ -56,6 +56,18 @@ func (a *answer) progress(p api.Progress) {
 	}()
 }
 
+// Write sends output, and waits until the client has room for it.
+func (a *answer) Write(data []byte) (int, error) {
+	a.mu.Lock()
+	if a.reportedAt.IsZero() {
+		a.reportedAt = time.Now()
+	}
+	a.mu.Unlock()
+	a.reporting.Lock()
+	defer a.reporting.Unlock()
+	return len(data), cmp.Or(json.NewEncoder(a.w).Encode(api.Event{Output: data}), http.NewResponseController(a.w).Flush())
+}
+
 func (a *answer) finish(result any, err error) {
 	a.mu.Lock()
 	a.finished = true

@@ -49,7 +49,7 @@ func Handle[In, Out any](mux *http.ServeMux, call api.Call[In, Out], work func(c
 			answer.finish(nil, api.Errorf(api.Invalid, "the daemon cannot read the request (%v); restart it if vsdfs was upgraded", err))
 			return
 		}
-		answer.finish(work(api.WithProgress(r.Context(), answer.progress), in))
+		answer.finish(work(api.WithOutput(api.WithProgress(r.Context(), answer.progress), answer), in))
 	})
 }
 

@@ -132,6 +132,7 @@ func (d *Daemon) removeBackingLocked(r api.Removal) error {
 	d.mu.Lock()
 	delete(d.backingSeries, r.Name)
 	d.mu.Unlock()
+	d.tiering.ForgetBacking(r.Name)
 	d.log.Info("backing removed", "backing", r.Name, "forced", r.Force)
 	return nil
 }
@@ -140,7 +141,7 @@ func (d *Daemon) backing(name string) (fs.BackingStatus, error) {
 	backings := d.store.Backings()
 	i := slices.IndexFunc(backings, func(b fs.BackingStatus) bool { return b.Name == name })
 	if i < 0 {
-		return fs.BackingStatus{}, api.Errorf(api.NotFound, "there is no backing %q; 'vsdfs backing list' shows them", name)
+		return fs.BackingStatus{}, api.NoBacking(name)
 	}
 	return backings[i], nil
 }

@@ -12,7 +12,9 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
+	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // Config is what a daemon is started with.
@@ -20,6 +22,7 @@ type Config struct {
 	State  string // absolute
 	Listen string // the address of /metrics, for status to show
 	Log    *slog.Logger
+	Policy qos.Policy // of tiering
 }
 
 // Daemon runs one state folder. Its methods are safe for concurrent use.
@@ -27,13 +30,15 @@ type Daemon struct {
 	config  Config
 	log     *slog.Logger
 	store   *fs.Store
+	tiering *tiering.Manager
 	started time.Time
 
 	// changes is held for the whole of a change, which may wait on a disk.
 	// Methods whose names end in Locked need it. It is taken before mu.
-	changes sync.Mutex
-	closed  bool
-	pricing pricing
+	changes  sync.Mutex
+	closed   bool
+	pricing  pricing
+	reserved map[*fs.Volume][]string // backings that moves under way are bound for
 
 	// mu is held only briefly, so that status answers whatever hangs.
 	mu            sync.Mutex
@@ -60,12 +65,16 @@ func Open(c Config) (*Daemon, error) {
 		log:           c.Log,
 		store:         store,
 		started:       time.Now(),
+		reserved:      make(map[*fs.Volume][]string),
 		starting:      true,
 		mountProblems: make(map[string]string),
 		volumeSeries:  make(map[string]*monitor.VolumeSeries),
 		backingSeries: make(map[string]*monitor.BackingSeries),
 	}
 	if err := d.loadLedgerLocked(); err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	if d.tiering, err = tiering.New(store, guarantor{d}, c.Policy, c.Log); err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
 	d.settleLocked()
@@ -80,7 +89,10 @@ func (d *Daemon) Run(ctx context.Context, started func()) {
 	d.mu.Unlock()
 	if ctx.Err() == nil {
 		started()
+		var moving sync.WaitGroup
+		moving.Go(func() { d.tiering.Run(ctx) })
 		d.watch(ctx)
+		moving.Wait()
 	}
 }
 

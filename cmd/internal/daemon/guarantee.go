@@ -115,7 +115,7 @@ func (d *Daemon) claimsLocked() []admission.Claim {
 	var firm, willing []admission.Claim
 	for _, v := range d.store.Volumes() {
 		c := v.Config()
-		for _, name := range usedBackings(c, v.Status()) {
+		for _, name := range d.claimedBackingsLocked(v) {
 			b, ok := backings[name]
 			if !ok || c.Reference == nil {
 				continue

@@ -28,6 +28,8 @@ func (d *Daemon) Routes() *http.ServeMux {
 	route(mux, api.MountVolume, d.mountVolume)
 	route(mux, api.UnmountVolume, d.unmountVolume)
 	route(mux, api.DeleteVolume, d.deleteVolume)
+
+	d.routeTiering(mux)
 	return mux
 }
 

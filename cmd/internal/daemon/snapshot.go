@@ -8,6 +8,7 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
+	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 	"github.com/vsdfs/vsdfs/fs"
 )
@@ -17,8 +18,9 @@ import (
 type Snapshot struct {
 	Volumes  []VolumeState
 	Backings []BackingState
-	NotReady string // why not every volume is mounted that should be, or ""
-	Problem  string // trouble with the state disk, or ""
+	NotReady string           // why not every volume is mounted that should be, or ""
+	Problem  string           // trouble with the state disk, or ""
+	Tiering  *tiering.Manager // for the matrix and the record of moves
 }
 
 // VolumeState is one volume of a Snapshot.
@@ -52,6 +54,7 @@ func (d *Daemon) Status() api.Status {
 		Problem:  snapshot.Problem,
 		Backings: []api.Backing{},
 		Volumes:  []api.Volume{},
+		Moves:    d.latestMoves(),
 	}
 	for _, b := range snapshot.Backings {
 		status.Backings = append(status.Backings, b.Backing)
@@ -63,7 +66,7 @@ func (d *Daemon) Status() api.Status {
 }
 
 func (d *Daemon) snapshotOf(volumes ...*fs.Volume) Snapshot {
-	s := Snapshot{Problem: d.store.Problem()}
+	s := Snapshot{Tiering: d.tiering, Problem: d.store.Problem()}
 	d.mu.Lock()
 	starting := d.starting
 	d.mu.Unlock()

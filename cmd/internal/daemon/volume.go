@@ -12,7 +12,7 @@ import (
 func (d *Daemon) volume(name string) (*fs.Volume, error) {
 	v, err := d.store.Volume(name)
 	if err != nil {
-		return nil, api.Errorf(api.NotFound, "there is no volume %q; 'vsdfs volume list' shows them", name)
+		return nil, api.NoVolume(name)
 	}
 	return v, nil
 }

@@ -42,7 +42,7 @@ func startDaemon(ctx context.Context, dir string, outlive bool) (*child, error) 
 	}
 	defer log.Close()
 
-	cmd := exec.Command(self, "--state", state, "serve", "--listen", "127.0.0.1:0")
+	cmd := exec.Command(self, "--state", state, "serve", "--listen", "127.0.0.1:0", "--tiering-patience", patience.String())
 	cmd.Stdout, cmd.Stderr = log, log
 	// In a session of its own it misses Ctrl-C, and so stops only after its readers have.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}

@@ -40,6 +40,9 @@ func Run(ctx context.Context, o Options) (err error) {
 	if err == nil {
 		err = s.showPromise(ctx)
 	}
+	if err == nil {
+		err = s.showTiering(ctx)
+	}
 	if err == nil && o.Keep {
 		return s.handOver(ctx)
 	}

@@ -3,5 +3,6 @@
 // The same programs read real files three times: each on a disk of its own, all
 // on one disk, and all on that disk through vsdfs. The daemon has no unscheduled
 // mode, so the first two read plain files and wait out the emulated drive's time
-// themselves. Start at demo.go.
+// themselves. Then an emulated SSD is added, and the planner moves a hot file to it.
+// Start at demo.go.
 package demo

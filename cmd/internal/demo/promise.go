@@ -88,11 +88,7 @@ func measureEmulated(ctx context.Context, file *os.File, kind string, count int,
 }
 
 func (s *stage) measureVolumes(ctx context.Context, progress func(float64)) ([]float64, error) {
-	disk := api.BackingSpec{Name: "disk", Dir: filepath.Join(s.dir, "disk"), Emulate: sharedDrive}
-	if err := os.Mkdir(disk.Dir, 0o700); err != nil {
-		return nil, err
-	}
-	if _, err := api.AddBacking.Do(ctx, s.daemon.client, disk); err != nil {
+	if err := s.addDisk(ctx, "disk", sharedDrive); err != nil {
 		return nil, err
 	}
 	for _, t := range tenants {

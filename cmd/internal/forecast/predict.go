@@ -79,7 +79,9 @@ func (c Case) deviceSeconds(sample []qos.Served, t timeline, p *api.Prediction) 
 		}
 	}
 	p.Method, relativeError = "replay", 2*minModelError
-	replay := func(b *qos.Backing) float64 { return qos.Traffic{Sample: sample}.SecondsOn(b.Model) * max(b.Slowdown, 1) }
+	replay := func(b *qos.Backing) float64 {
+		return qos.Traffic{Sample: sample}.SecondsOn(b.Model) * max(b.Slowdown, 1)
+	}
 	if c.Source != nil {
 		// How well the same method tells the present is the best guide to how well it tells the future.
 		relativeError = min(max(math.Abs(replay(c.Source)/(t.served/t.requests)-1), minModelError), maxModelError)

@@ -47,6 +47,7 @@ func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
 	for _, b := range s.Backings {
 		out.backing(b)
 	}
+	out.tiering(s.Tiering)
 }
 
 func describe(name, help string, labels ...string) *prometheus.Desc {

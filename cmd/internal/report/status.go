@@ -28,6 +28,12 @@ func Status(w io.Writer, s api.Status, now time.Time) error {
 	} else if err := Volumes(w, s.Volumes); err != nil {
 		return err
 	}
+	if len(s.Moves) > 0 {
+		fmt.Fprintln(w)
+		if err := Moves(w, s.Moves, now); err != nil {
+			return err
+		}
+	}
 	for _, trouble := range Troubles(s) {
 		fmt.Fprintf(w, "\n%s\n", terminal.Inert(trouble))
 	}

@@ -43,7 +43,7 @@ func (m *Manager) plan(now time.Time, shared *qos.Host) []qos.Move {
 	host := qos.Host{Backings: shared.Backings, Volumes: slices.Clone(shared.Volumes)}
 	for i := range host.Volumes {
 		v := &host.Volumes[i]
-		v.Tiering = v.Tiering && !m.underOrders(v.Name) && len(m.running(func(j *job) bool { return j.Volume == v.Name })) == 0
+		v.Tiering = v.Tiering && m.policy.DailyBytes > 0 && !m.underOrders(v.Name) && len(m.running(func(j *job) bool { return j.Volume == v.Name })) == 0
 	}
 	m.planning.Lock()
 	defer m.planning.Unlock()

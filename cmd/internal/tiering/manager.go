@@ -55,7 +55,7 @@ type Manager struct {
 	budget int64
 	pairs  map[[2]string]*fitness.Model
 
-	recording sync.Mutex // held while unfinished is changed and stored
+	recording  sync.Mutex // held while unfinished is changed and stored
 	unfinished map[string]relocation
 }
 

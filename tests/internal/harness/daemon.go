@@ -18,6 +18,7 @@ type Daemon struct {
 	// These take effect at the next start or command.
 	State string              // the state folder
 	Env   []string            // added to the environment
+	Flags []string            // of serve
 	User  *syscall.Credential // nil: the test's own
 
 	t       testing.TB
@@ -70,7 +71,7 @@ func (d *Daemon) TryStart() error {
 	Must(d.t, err)
 	defer log.Close()
 	starts := d.countStarts()
-	cmd := d.Command("serve", "--listen", "127.0.0.1:0")
+	cmd := d.Command(append([]string{"serve", "--listen", "127.0.0.1:0"}, d.Flags...)...)
 	cmd.Stdout, cmd.Stderr = log, log
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGTERM
 	Must(d.t, cmd.Start())

@@ -34,6 +34,9 @@ func TestDemo(t *testing.T) {
 	if len(rows) != 3 || !strings.Contains(out, "emulated") {
 		t.Errorf("want a row of figures for each of three tenants, said to be emulated, in:\n%s", out)
 	}
+	if !regexp.MustCompile(`(?m)^data .* ssd .*x\)\narchive .* disk `).MatchString(out) {
+		t.Errorf("want the hot file on the SSD and the cold one on the disk, in:\n%s", out)
+	}
 	checkClean()
 }
 

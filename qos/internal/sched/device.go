@@ -24,8 +24,9 @@ type Device struct {
 	wake             heap
 	bestEffortCredit time.Duration
 
-	slot   slot   // if the device seeks
-	lagger *Queue // if it does not
+	slot        slot   // if the device seeks
+	lagger      *Queue // if it does not
+	lanesBeside int    // that may be taken while the lagger catches up
 
 	waiting, inFlight int
 	lanesTaken        int

@@ -31,9 +31,8 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 		return nil, d.nextWake(0)
 	}
 	// Going first is not enough for a volume that waits for each reply: it also queues inside
-	// the device. While one lags, weaker claims leave half of the lanes free.
-	if l := d.lagging(now); l != nil && !starved && l.outranks(q, t) &&
-		d.lanesTaken+lanesOf(q.head()) > max(int(d.traits.Parallelism+0.5)/2, 1) {
+	// the device. While one lags, weaker claims leave it room.
+	if l := d.lagging(now); l != nil && !starved && l.outranks(q, t) && d.lanesTaken+lanesOf(q.head()) > d.lanesBeside {
 		if l.waiting+l.inFlight > 0 {
 			return nil, d.nextWake(0)
 		}
@@ -68,5 +67,8 @@ func (d *Device) noteLag(now time.Duration, q *Queue) {
 		if l := d.lagging(now); l == nil || q.outranks(l, l.dueTier()) {
 			d.lagger = q
 		}
+	}
+	if d.lagger == q { // half of the lanes at first, and fewer for as long as that does not help
+		d.lanesBeside = max(int((d.traits.Parallelism+0.5)/2*float64(laggerThreshold)/float64(max(lag, laggerThreshold))), 1)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/mounthelper"
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
 )
 
@@ -22,6 +23,9 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks the command to wind up; a second one ends it at once.
 	context.AfterFunc(ctx, stop)
+	if mounthelper.IsName(os.Args[0]) {
+		os.Exit(mounthelper.Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	}
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 

@@ -8,8 +8,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/spf13/cobra"
-
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/learn"
 )
@@ -60,24 +58,4 @@ func pathArgument(path string) (string, error) {
 		err = fmt.Errorf("the path %s is not valid UTF-8; choose another directory", path)
 	}
 	return path, err
-}
-
-// completeVolume offers the names of volumes for a command's first argument.
-func (a *app) completeVolume(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-	if status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{}); err == nil && len(args) == 0 {
-		for _, v := range status.Volumes {
-			names = append(names, v.Name)
-		}
-	}
-	return names, cobra.ShellCompDirectiveNoFileComp
-}
-
-// completeBacking offers the names of backings for a command's first argument.
-func (a *app) completeBacking(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-	if status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{}); err == nil && len(args) == 0 {
-		for _, b := range status.Backings {
-			names = append(names, b.Name)
-		}
-	}
-	return names, cobra.ShellCompDirectiveNoFileComp
 }

@@ -23,10 +23,11 @@ whatever the neighbours do.`,
 	root.SetVersionTemplate("vsdfs {{.Version}}\n")
 	root.PersistentFlags().StringVar(&a.state, "state", "",
 		"state folder `DIR` (default $VSDFS_STATE, else /var/lib/vsdfs for root and $XDG_STATE_HOME/vsdfs for others)")
-	return group(root,
+	group(root,
 		newDemoCommand(a),
 		newServeCommand(a),
 		newStatusCommand(a),
+		newTopCommand(a),
 		newBackingCommand(a),
 		newVolumeCommand(a),
 		newFileCommand(a),
@@ -36,5 +37,8 @@ whatever the neighbours do.`,
 		newTraceCommand(a),
 		newFitnessCommand(a),
 		newSimulateCommand(a),
+		newManCommand(a),
 	)
+	visitCommands(root, a.addCompletions)
+	return root
 }

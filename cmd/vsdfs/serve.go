@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/control"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon"
+	"github.com/vsdfs/vsdfs/cmd/internal/systemd"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 	"github.com/vsdfs/vsdfs/cmd/internal/web"
 	"github.com/vsdfs/vsdfs/fs"
@@ -27,7 +29,7 @@ import (
 const answerGrace = 3 * time.Second
 
 func newServeCommand(a *app) *cobra.Command {
-	var listen string
+	var listen, dropIn string
 	var tiering func() (qos.Policy, error)
 	format := newChoice("text", "json")
 	level := newChoice("info", "debug", "warn", "error")
@@ -54,10 +56,11 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 			}
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()
-			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy})
+			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy}, dropIn)
 		},
 	}
-	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:9471", "`ADDRESS` for /metrics, /healthz and /readyz, or off")
+	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:9471", "`ADDRESS` for the page, /metrics, /healthz and /readyz, or off")
+	cmd.Flags().StringVar(&dropIn, "systemd-drop-in", "", "keep a `FILE` that orders the service after the mounts that it needs")
 	cmd.Flags().Var(format, "log-format", "format of the log")
 	cmd.Flags().Var(level, "log-level", "least level that is logged")
 	tiering = tieringFlags(cmd)
@@ -89,7 +92,7 @@ func untilHangup(ctx context.Context) (context.Context, context.CancelFunc) {
 
 // serve finds out all it can before it touches the state folder, so that a daemon
 // that cannot start leaves nothing behind.
-func serve(ctx context.Context, config daemon.Config) error {
+func serve(ctx context.Context, config daemon.Config, dropIn string) error {
 	if err := checkAlone(ctx, config.State); err != nil {
 		return err
 	}
@@ -108,7 +111,7 @@ func serve(ctx context.Context, config daemon.Config) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(runDaemon(ctx, d, config, public), d.Close()); err != nil {
+	if err := errors.Join(runDaemon(ctx, d, config, public, dropIn), d.Close()); err != nil {
 		return err
 	}
 	config.Log.Info("stopped")
@@ -137,7 +140,7 @@ func listenPublic(address string) (net.Listener, error) {
 	return listener, err
 }
 
-func runDaemon(ctx context.Context, d *daemon.Daemon, config daemon.Config, public net.Listener) error {
+func runDaemon(ctx context.Context, d *daemon.Daemon, config daemon.Config, public net.Listener, dropIn string) error {
 	private, err := control.Listen(config.State)
 	if err != nil {
 		return err
@@ -146,8 +149,11 @@ func runDaemon(ctx context.Context, d *daemon.Daemon, config daemon.Config, publ
 	if public != nil {
 		defer serveHTTP(web.NewServer(d, config.Log), public, config.Log)()
 	}
+	var attending sync.WaitGroup
+	defer attending.Wait()
 	d.Run(ctx, func() {
 		config.Log.Info("serving", "version", version.String(), "state", config.State, "listen", config.Listen)
+		attending.Go(func() { systemd.Attend(ctx, d.Status, dropIn, config.Log) })
 	})
 	return nil
 }

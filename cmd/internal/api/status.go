@@ -35,13 +35,23 @@ type VolumeRates struct {
 	WriteBytesPerSecond float64 `json:"write_bytes_per_second"`
 
 	// What reached a device.
-	Backlogged     float64 `json:"backlogged"`      // share of the time with a request waiting or in service
-	Attainment     float64 `json:"attainment"`      // reference time served over backlogged time; 0 when idle
-	LatencySeconds float64 `json:"latency_seconds"` // mean
-	WaitSeconds    float64 `json:"wait_seconds"`    // mean, in the scheduler
-	LagSeconds     float64 `json:"lag_seconds"`     // at Time
+	DeviceRequestsPerSecond float64 `json:"device_requests_per_second"`
+	DeviceBytesPerSecond    float64 `json:"device_bytes_per_second"`
+	Backlogged              float64 `json:"backlogged"`      // share of the time with a request waiting or in service
+	Attainment              float64 `json:"attainment"`      // reference time served over backlogged time; 0 when idle
+	LatencySeconds          float64 `json:"latency_seconds"` // mean
+	WaitSeconds             float64 `json:"wait_seconds"`    // mean, in the scheduler
+	LagSeconds              float64 `json:"lag_seconds"`     // at Time
 
 	Load map[string]float64 `json:"load,omitempty"` // by backing: the share of its time that was used
+}
+
+// ReferenceBytesPerSecond is how fast the reference would have served the same work, or 0 if there was none.
+func (r VolumeRates) ReferenceBytesPerSecond() float64 {
+	if r.Attainment > 0 {
+		return r.DeviceBytesPerSecond / r.Attainment
+	}
+	return 0
 }
 
 // BackingRates describes a backing over the Seconds that ended at Time.

@@ -61,16 +61,17 @@ func volumeCounters(s fs.VolumeStatus) monitor.VolumeCounters {
 	}
 	u := s.Usage
 	return monitor.VolumeCounters{
-		Reads:      s.Requests[learn.Read],
-		Writes:     s.Requests[learn.Write],
-		ReadBytes:  s.Bytes[learn.Read],
-		WriteBytes: s.Bytes[learn.Write],
-		Reference:  u.Reference,
-		Backlogged: u.Backlogged,
-		Lag:        u.Lag,
-		Latency:    monitor.Timing{Count: u.Requests[learn.Read] + u.Requests[learn.Write], Sum: u.Latency},
-		Wait:       monitor.Timing{Count: u.Wait.Count(), Sum: u.Wait.Sum},
-		DeviceTime: deviceTime,
+		Reads:       s.Requests[learn.Read],
+		Writes:      s.Requests[learn.Write],
+		ReadBytes:   s.Bytes[learn.Read],
+		WriteBytes:  s.Bytes[learn.Write],
+		DeviceBytes: u.Bytes[learn.Read] + u.Bytes[learn.Write],
+		Reference:   u.Reference,
+		Backlogged:  u.Backlogged,
+		Lag:         u.Lag,
+		Latency:     monitor.Timing{Count: u.Requests[learn.Read] + u.Requests[learn.Write], Sum: u.Latency},
+		Wait:        monitor.Timing{Count: u.Wait.Count(), Sum: u.Wait.Sum},
+		DeviceTime:  deviceTime,
 	}
 }
 

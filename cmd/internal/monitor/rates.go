@@ -25,6 +25,7 @@ func (t Timing) meanSince(earlier Timing) float64 {
 // VolumeCounters is one reading of a volume.
 type VolumeCounters struct {
 	Reads, Writes, ReadBytes, WriteBytes uint64
+	DeviceBytes                          uint64
 	Reference, Backlogged, Lag           time.Duration
 	Latency, Wait                        Timing
 	DeviceTime                           map[string]time.Duration // by backing
@@ -34,17 +35,19 @@ func (c VolumeCounters) since(earlier VolumeCounters, end time.Time, seconds flo
 	rate := func(now, then uint64) float64 { return ratio(float64(growth(now, then)), seconds) }
 	backlogged := growth(c.Backlogged, earlier.Backlogged).Seconds()
 	rates := api.VolumeRates{
-		Time:                end,
-		Seconds:             seconds,
-		ReadsPerSecond:      rate(c.Reads, earlier.Reads),
-		WritesPerSecond:     rate(c.Writes, earlier.Writes),
-		ReadBytesPerSecond:  rate(c.ReadBytes, earlier.ReadBytes),
-		WriteBytesPerSecond: rate(c.WriteBytes, earlier.WriteBytes),
-		Backlogged:          min(ratio(backlogged, seconds), 1),
-		Attainment:          ratio(growth(c.Reference, earlier.Reference).Seconds(), backlogged),
-		LatencySeconds:      c.Latency.meanSince(earlier.Latency),
-		WaitSeconds:         c.Wait.meanSince(earlier.Wait),
-		LagSeconds:          c.Lag.Seconds(),
+		Time:                    end,
+		Seconds:                 seconds,
+		ReadsPerSecond:          rate(c.Reads, earlier.Reads),
+		WritesPerSecond:         rate(c.Writes, earlier.Writes),
+		ReadBytesPerSecond:      rate(c.ReadBytes, earlier.ReadBytes),
+		WriteBytesPerSecond:     rate(c.WriteBytes, earlier.WriteBytes),
+		DeviceRequestsPerSecond: rate(c.Latency.Count, earlier.Latency.Count),
+		DeviceBytesPerSecond:    rate(c.DeviceBytes, earlier.DeviceBytes),
+		Backlogged:              min(ratio(backlogged, seconds), 1),
+		Attainment:              ratio(growth(c.Reference, earlier.Reference).Seconds(), backlogged),
+		LatencySeconds:          c.Latency.meanSince(earlier.Latency),
+		WaitSeconds:             c.Wait.meanSince(earlier.Wait),
+		LagSeconds:              c.Lag.Seconds(),
 	}
 	for backing, total := range c.DeviceTime {
 		if used := growth(total, earlier.DeviceTime[backing]); used > 0 {

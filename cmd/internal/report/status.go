@@ -14,7 +14,7 @@ import (
 func Status(w io.Writer, s api.Status, now time.Time) error {
 	heading := fmt.Sprintf("vsdfs %s, process %d, up %s, state in %s", s.Version, s.PID, now.Sub(s.Started).Round(time.Second), s.State)
 	if s.Listen != "" {
-		heading += ", metrics at http://" + s.Listen + "/metrics"
+		heading += ", live page at http://" + s.Listen + "/"
 	}
 	fmt.Fprintf(w, "%s\n\n", terminal.Inert(heading))
 	if len(s.Backings) > 0 {

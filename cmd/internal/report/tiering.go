@@ -48,13 +48,7 @@ func bytesText(n int64) string {
 func Moves(w io.Writer, moves []api.Move, now time.Time) error {
 	t := terminal.NewTable(w, "MOVE", "BEGAN", "VOLUME", "WHAT", "FROM", "TO", "SIZE", "STATE", "WHY")
 	for _, m := range moves {
-		what, state, why := units.Plural(m.Files, "file"), string(m.State), m.Reason
-		switch {
-		case m.Kind != api.OfFiles:
-			what = string(m.Kind)
-		case m.Inode != 0:
-			what = fmt.Sprint("inode ", m.Inode)
-		}
+		state, why := string(m.State), m.Reason
 		if m.State == api.Moving {
 			state = fmt.Sprintf("%d%% moved", 100*m.BytesMoved/max(m.Bytes, 1))
 		}
@@ -64,10 +58,35 @@ func Moves(w io.Writer, moves []api.Move, now time.Time) error {
 		if m.State == api.MoveFailed {
 			why = m.Error
 		}
-		t.Row(m.ID, fmt.Sprint(now.Sub(m.Started).Round(time.Second), " ago"), cmp.Or(m.Volume, "-"), what,
+		t.Row(m.ID, fmt.Sprint(now.Sub(m.Started).Round(time.Second), " ago"), cmp.Or(m.Volume, "-"), moved(m),
 			cmp.Or(m.From, "-"), cmp.Or(m.To, "-"), bytesText(m.Bytes), state, why)
 	}
 	return t.Flush()
+}
+
+// MoveSummary says in a phrase what a move takes from where to where.
+func MoveSummary(m api.Move) string {
+	summary := moved(m)
+	if m.Volume != "" {
+		summary = m.Volume + ": " + summary
+	}
+	if m.From != "" {
+		summary += " from " + m.From
+	}
+	if m.To != "" {
+		summary += " to " + m.To
+	}
+	return summary
+}
+
+func moved(m api.Move) string {
+	switch {
+	case m.Kind != api.OfFiles:
+		return string(m.Kind)
+	case m.Inode != 0:
+		return fmt.Sprint("inode ", m.Inode)
+	}
+	return units.Plural(m.Files, "file")
 }
 
 // Prediction writes what a volume does now beside what it would do.

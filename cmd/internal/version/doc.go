@@ -3,9 +3,15 @@ package version
 
 import "runtime/debug"
 
-// String gives the module version that Go recorded in the binary: a tag, or a
-// pseudo-version that names the commit.
+// stamp is set by the linker, for "make VERSION=v1.2.3": outside a git checkout Go records no version.
+var stamp string
+
+// String gives the version that the build was given, or else the module version
+// that Go recorded in the binary: a tag, or a pseudo-version that names the commit.
 func String() string {
+	if stamp != "" {
+		return stamp
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}

@@ -10,9 +10,10 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon"
 	"github.com/vsdfs/vsdfs/cmd/internal/metrics"
+	"github.com/vsdfs/vsdfs/cmd/internal/page"
 )
 
-// NewServer serves d's metrics and health. Its limits keep a slow or greedy
+// NewServer serves d's page, metrics and health. Its limits keep a slow or greedy
 // client from holding the daemon's descriptors and memory.
 func NewServer(d *daemon.Daemon, log *slog.Logger) *http.Server {
 	errorLog := slog.NewLogLogger(log.Handler(), slog.LevelWarn)
@@ -21,6 +22,9 @@ func NewServer(d *daemon.Daemon, log *slog.Logger) *http.Server {
 		ErrorLog:            errorLog,
 		MaxRequestsInFlight: 8,
 	}))
+	page.Register(mux, func() page.State {
+		return page.State{Status: d.Status(), History: d.History(), Matrix: d.Snapshot().Tiering.RecentMatrix()}
+	})
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintln(w, "ok")
 	})

@@ -1,0 +1,50 @@
+package page
+
+import (
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/page/internal/chart"
+	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
+)
+
+type volumeRow struct {
+	api.Volume
+	Figures []figure
+}
+
+// A figure is a present value over its history.
+type figure struct {
+	Label, Value, Note string
+	Chart              chart.Chart
+}
+
+func newVolumeRow(v api.Volume, history []api.VolumeRates, w window) volumeRow {
+	over := func(measure func(api.VolumeRates) (value, weight float64)) chart.Series {
+		return columns(w, history, measure)
+	}
+	delivered := over(func(r api.VolumeRates) (float64, float64) { return r.DeviceBytesPerSecond, r.Seconds })
+	latencies := over(func(r api.VolumeRates) (float64, float64) { return r.LatencySeconds, r.DeviceRequestsPerSecond })
+
+	now := report.RecentFigures(v)
+	attainment := figure{Label: "Attainment", Value: now.Attainment, Note: "nothing is promised"}
+	throughput := figure{Label: "Throughput", Value: now.Delivered}
+	latency := figure{Label: "Latency", Value: now.Latency, Chart: chart.Area(units.Seconds, latencies)}
+	if now.Wait != report.None {
+		latency.Note = now.Wait + " queued"
+	}
+	if now.Reference != report.None {
+		throughput.Note = "reference " + now.Reference
+	}
+	if v.Reference == api.BestEffort {
+		throughput.Chart = chart.Area(units.Bandwidth, delivered)
+	} else {
+		attainments := over(func(r api.VolumeRates) (float64, float64) { return r.Attainment, r.Backlogged })
+		var reference chart.Series
+		for i := range reference {
+			reference[i] = api.VolumeRates{DeviceBytesPerSecond: delivered[i], Attainment: attainments[i]}.ReferenceBytesPerSecond()
+		}
+		attainment.Note, attainment.Chart = "", chart.Ratio(attainments)
+		throughput.Chart = chart.Against(units.Bandwidth, delivered, reference)
+	}
+	return volumeRow{v, []figure{attainment, throughput, latency}}
+}

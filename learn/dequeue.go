@@ -74,3 +74,10 @@ func (t *Trace) timed() ([]visit, error) {
 	}
 	return visits, nil
 }
+
+func meanDepth(visits []visit) (mean float64) {
+	for _, v := range visits {
+		mean += float64(v.depth) / float64(len(visits))
+	}
+	return mean
+}

@@ -98,7 +98,7 @@ func (l *learned) assumeWrites(e examples) (notes []string) {
 	cache := writeCache{each: read}
 	var waits, total float64
 	for i, v := range e.visits {
-		waits += cache.wait(v.Op == Write && e.rows[i][feature.Distance] != 0, float64(v.idle), v.busy)
+		waits += cache.wait(v.Op == Write && e.rows[i][feature.Distance] != 0, float64(v.idle))
 		total += v.busy
 	}
 	if waits < total/100 {

@@ -50,7 +50,7 @@ func (s *Stream) Next(r Request, idle time.Duration, depth int) time.Duration {
 	}
 	ns, sequential := l.price(m.forest, &s.x, r), s.x[feature.Sequential] != 0
 	if l.Destage > 0 {
-		ns += s.cache.wait(r.Op == Write && !sequential, float64(idle), ns)
+		ns += s.cache.wait(r.Op == Write && !sequential, float64(idle))
 	}
 	price := duration(ns / m.speedup(r.Op, r.Size, sequential, depth))
 	s.clock += price
@@ -91,13 +91,13 @@ type writeCache struct {
 	backlog float64
 }
 
-// wait returns how long a request that is priced at ns must also wait for room.
-func (c *writeCache) wait(scatteredWrite bool, idle, ns float64) float64 {
+// wait returns how long a request must wait for room.
+func (c *writeCache) wait(scatteredWrite bool, idle float64) float64 {
 	c.backlog = max(c.backlog-idle, 0)
 	if !scatteredWrite {
 		return 0
 	}
-	c.backlog += max(c.each-ns, 0)
+	c.backlog += c.each
 	wait := max(c.backlog-cachedWrites*c.each, 0)
 	c.backlog -= wait
 	return wait

@@ -61,6 +61,9 @@ func Train(traces []*Trace, o TrainOptions) (*Model, error) {
 	}
 	f.Learned, f.Origin.Notes = how.fit(all, o.Seed)
 	f.Learned.Speedups, f.Origin.HeldOut = speedups, how.holdOut(measured, o.Seed)
+	if depth := meanDepth(visits); speedups == nil && depth > 1.5 {
+		f.Origin.Notes = append(f.Origin.Notes, fmt.Sprintf("The trace kept %.0f requests outstanding and does not show what that gained, so its pace is the price at every depth.", depth))
+	}
 	if o.Base != nil {
 		f.Learned.Sync, f.Learned.DataSync = o.Base.traits.Sync, o.Base.traits.DataSync
 	} else {

@@ -4,9 +4,11 @@ import "math/bits"
 
 // A grid has a row for each power of two from 4 KiB to 1 MiB, and a column for each from depth 1 to 128.
 const (
-	Sizes, Depths    = 9, 8
-	MinSize, MaxSize = 4 << 10, MinSize << (Sizes - 1)
-	MaxDepth         = 1 << (Depths - 1)
+	Sizes    = 9
+	Depths   = 8
+	MinSize  = 4 << 10
+	MaxSize  = MinSize << (Sizes - 1)
+	MaxDepth = 1 << (Depths - 1)
 )
 
 // Locate returns the step at or below value among steps doublings of first, and how far

@@ -25,6 +25,8 @@ func Unmarshal(data []byte, want Header, document any) error {
 		return fmt.Errorf("it is damaged at byte %d: %w; restore it or make it again", syntax.Offset, err)
 	case strings.HasPrefix(got.Format, "vsdfs-") && got.Format != want.Format:
 		return fmt.Errorf("it is a %.40q file, not a %s file", got.Format, want.Format)
+	case err != nil && got.Format == want.Format:
+		return Damaged(err)
 	case err != nil || got.Format != want.Format || got.Version < 1:
 		return fmt.Errorf("it is not a %s file", want.Format)
 	case got.Version > want.Version:

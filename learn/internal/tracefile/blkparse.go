@@ -14,7 +14,7 @@ import (
 // An event is: device, processor, sequence, seconds, process, action, flags, then "sector + sectors".
 var (
 	blkEvent  = regexp.MustCompile(`^\s*\d+,\d+\s+\d+\s+\d+\s+\d+[.,]\d+\s+\d+\s+[A-Za-z]{1,2}\s`)
-	blkDevice = regexp.MustCompile(`^\d+,\d+$`)
+	blkDevice = regexp.MustCompile(`^\d+,`)
 )
 
 type blkKey struct {
@@ -37,15 +37,12 @@ func (p *blkparse) parse(l line, t *Trace) error {
 	if len(f) == 0 || !blkDevice.MatchString(f[0]) {
 		return nil // the summary
 	}
-	if len(f) < 7 {
-		return errors.New("the event is cut short; mend or remove it")
+	if len(f) < 7 || len(f) == 9 && f[8] == "+" || !blkEvent.MatchString(l.text) {
+		return errors.New("it is not a whole event in blkparse's default format; mend or remove it")
 	}
 	action, flags := f[5], f[6]
 	if !slices.Contains([]string{"Q", "D", "C", "R"}, action) || action == "Q" && p.issued {
 		return nil
-	}
-	if len(f) == 9 && f[8] == "+" {
-		return errors.New("the event is cut short; mend or remove it")
 	}
 	if len(f) < 10 || f[8] != "+" || f[9] == "0" || !strings.ContainsAny(flags, "RW") || strings.Contains(flags, "D") {
 		if action == "D" {

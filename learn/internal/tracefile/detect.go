@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -68,7 +69,12 @@ func isData(row []string) bool {
 	return len(row) >= 3 && strings.Count(s, "n") >= 2 && (strings.Contains(s, "o") || 2*strings.Count(s, "n") > len(s))
 }
 
-func isComment(l line) bool { return strings.HasPrefix(strings.TrimSpace(l.text), "#") }
+// spreadsheetError matches what a spreadsheet leaves in a cell that it could not work out or show.
+var spreadsheetError = regexp.MustCompile(`^\s*#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#{3,}[,;\t])`)
+
+func isComment(l line) bool {
+	return strings.HasPrefix(strings.TrimSpace(l.text), "#") && !spreadsheetError.MatchString(l.text)
+}
 
 // chooseSeparator returns the one that makes most lines look like data.
 func chooseSeparator(head []line) (best separator) {
@@ -105,7 +111,7 @@ func choose(head []line, name, columns string, t *Trace) (parser, []line, error)
 	var rows [][]string
 	var twice []role
 	for i, l := range head {
-		row := p.separator.split(strings.TrimLeft(l.text, "# "), nil)
+		row := p.separator.split(strings.TrimLeft(l.text, "# "), nil) // a header may be a comment
 		switch {
 		case !isComment(l) && isData(row):
 			if rows = append(rows, row); len(rows) == 1 {

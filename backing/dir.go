@@ -204,17 +204,20 @@ func (d *Dir) closeIfUnusedLocked(r *root) {
 	}
 }
 
-// SyncAll makes everything that was written to the backing durable.
+// SyncAll makes everything that was written through d durable. It leaves an idle disk asleep.
 func (d *Dir) SyncAll() error {
 	if !d.unsynced.Swap(false) {
 		return nil
 	}
-	err := d.withRoot(unix.Syncfs)
+	err := d.SyncFileSystem()
 	if err != nil {
 		d.unsynced.Store(true)
 	}
 	return err
 }
+
+// SyncFileSystem also makes durable what a process that was killed has left in the cache.
+func (d *Dir) SyncFileSystem() error { return d.withRoot(unix.Syncfs) }
 
 // Close lets go of the directory. Files that are open stay so.
 func (d *Dir) Close() {

@@ -26,7 +26,7 @@ func (s *site) sweep() error {
 		switch {
 		case errors.Is(err, syscall.ENOENT) && a.Flags&meta.Anchored == 0:
 			v.log.Info("a file that was never synced has lost its data", "inode", a.Number, "bytes", a.Size)
-			return s.correct(a.Number, nil)
+			return s.startAfresh(a.Number)
 		case errors.Is(err, backing.ErrOffline):
 			return err
 		case err != nil: // using this one file fails; the others must not suffer for it
@@ -41,7 +41,9 @@ func (s *site) sweep() error {
 	if err != nil {
 		return err
 	}
-	return s.disk.Dir.List(v.id, func(id backing.ID) error {
+	seen := len(placed) > 0
+	err = s.disk.Dir.List(v.id, func(id backing.ID) error {
+		seen = true
 		if _, known := slices.BinarySearch(placed, id.Inode); known {
 			return nil
 		}
@@ -50,6 +52,22 @@ func (s *site) sweep() error {
 		}
 		return nil
 	})
+	if err != nil || !seen {
+		return err
+	}
+	// What was found, or removed, may be in the cache only, and no later start may look again.
+	return s.disk.Dir.SyncFileSystem()
+}
+
+// startAfresh gives an inode whose data file never reached the disk an empty one. It thus stays
+// here, and cannot meet the copy of an unfinished move, which is yet to be deleted elsewhere.
+func (s *site) startAfresh(inode uint64) error {
+	f, err := s.disk.Dir.Create(backing.ID{Volume: s.volume.id, Inode: inode})
+	if err != nil {
+		return s.correct(inode, nil)
+	}
+	f.Close()
+	return s.correct(inode, new(backing.Info))
 }
 
 // measure is what a record should say, given its data file.

@@ -1,8 +1,10 @@
 package volume
 
 import (
+	"strings"
 	"time"
 
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
@@ -38,6 +40,24 @@ func (v *Volume) clearBarriers(barriers []barrier) {
 		// Releasing may drop the node, which may wait for the commit that is under way.
 		if n := b.replacement; !v.tasks.spawn(func() { v.release(new(Caller), n) }) {
 			n.users.Add(-1)
+		}
+	}
+}
+
+// sparedMark, as the value of an orphan's or a garbage key, keeps the data from deletion past a restart.
+var sparedMark = []byte{1}
+
+// markSpared puts that mark on the changes that would condemn what a failed barrier has spared.
+func (v *Volume) markSpared(changes []meta.Change) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if len(v.spared) == 0 {
+		return
+	}
+	orphans, garbage := v.keys.All(meta.OrphanKind), v.keys.All(meta.GarbageKind)
+	for i, c := range changes {
+		if !c.Delete && (strings.HasPrefix(c.Key, orphans) || strings.HasPrefix(c.Key, garbage)) && v.spared[meta.KeyInode(c.Key)] {
+			changes[i].Value = sparedMark
 		}
 	}
 }

@@ -64,7 +64,7 @@ func (v *Volume) begin(c *Caller, grows bool) error {
 	for {
 		v.mu.Lock()
 		changes, bytes := v.journal.Pending()
-		if changes < maxBatchChanges && bytes < maxBatchBytes && (!grows || v.nextInode < v.reservedUpTo) {
+		if max(changes, len(v.barriers)) < maxBatchChanges && bytes < maxBatchBytes && (!grows || v.nextInode < v.reservedUpTo) {
 			return nil
 		}
 		v.mu.Unlock()
@@ -219,6 +219,7 @@ func (v *Volume) writeSealed(sync bool) error {
 	b := k.sealed
 	v.clearBarriers(b.barriers)
 	b.barriers = nil
+	v.markSpared(b.changes)
 	if err := step.Reach("commit.write"); err != nil {
 		return err
 	}

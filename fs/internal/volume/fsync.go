@@ -68,11 +68,12 @@ func (n *node) syncGoal() syncGoal {
 	return syncGoal{n, n.writes}
 }
 
-// reached reports whether those writes have been synced, with success or with a failure noted.
+// reached reports whether those writes have been synced, with success or with a failure noted, or
+// have been deleted.
 func (g syncGoal) reached() bool {
 	g.node.mu.Lock()
 	defer g.node.mu.Unlock()
-	return g.node.site == nil || g.node.synced >= g.writes
+	return g.node.site == nil || g.node.dropped || g.node.synced >= g.writes
 }
 
 // syncData reaches the goals, following files that move meanwhile. The device's errors are noted

@@ -228,6 +228,7 @@ func (m *move) place() error {
 	v.updateLocked(n, func(r *meta.Inode) {
 		r.Backing = m.target.disk.ID
 		r.Flags |= meta.Anchored
+		n.vitalBatch = v.committer.open // only the copy's entry is known to be durable
 	})
 	return nil
 }
@@ -263,6 +264,9 @@ func (m *move) switchFiles() (used int64) {
 	v.setFile(n, m.copy)
 	for _, r := range m.dirty.Ranges() {
 		m.target.dirty.add(n, r)
+	}
+	if m.err != nil { // a change failed on the copy since the placement, so it may be the shorter
+		defer v.remeasure(n, m.target, true, 0) //nolint:errcheck // the file's next fsync fails as it is
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 
@@ -81,16 +82,22 @@ func (v *Volume) recount(counters *meta.Counters) error {
 func (v *Volume) resumeDeletions() error {
 	var condemned []garbage
 	var orphans []uint64
-	prefix := v.keys.All(meta.GarbageKind)
-	err := v.host.DB.Scan(prefix, prefix, func(key string, _ []byte) error {
-		condemned = append(condemned, garbage{site: v.site(meta.KeyID(key)), inode: meta.KeyInode(key)})
-		return nil
-	})
-	prefix = v.keys.All(meta.OrphanKind)
-	if err := errors.Join(err, v.host.DB.Scan(prefix, prefix, func(key string, _ []byte) error {
-		orphans = append(orphans, meta.KeyInode(key))
-		return nil
-	})); err != nil {
+	each := func(kind meta.Kind, visit func(key string)) error {
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		return v.host.DB.Scan(v.keys.All(kind), v.keys.All(kind), func(key string, value []byte) error {
+			if visit(key); bytes.Equal(value, sparedMark) {
+				v.spared[meta.KeyInode(key)] = true
+			}
+			return nil
+		})
+	}
+	err := errors.Join(
+		each(meta.GarbageKind, func(key string) {
+			condemned = append(condemned, garbage{site: v.site(meta.KeyID(key)), inode: meta.KeyInode(key)})
+		}),
+		each(meta.OrphanKind, func(key string) { orphans = append(orphans, meta.KeyInode(key)) }))
+	if err != nil {
 		return err
 	}
 	c := new(Caller)

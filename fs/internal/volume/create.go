@@ -21,7 +21,7 @@ type NewFile struct {
 
 // Make creates a file, and counts it as known to the kernel.
 func (v *Volume) Make(c *Caller, f NewFile) (Attr, error) {
-	if err := v.begin(c, true); err != nil {
+	if err := v.beginBirth(c); err != nil {
 		return Attr{}, err
 	}
 	defer v.end()
@@ -34,7 +34,7 @@ func (v *Volume) Make(c *Caller, f NewFile) (Attr, error) {
 
 // Create is Make and Open in one, for a regular file.
 func (v *Volume) Create(c *Caller, f NewFile) (Attr, Opened, error) {
-	if err := v.begin(c, true); err != nil {
+	if err := v.beginBirth(c); err != nil {
 		return Attr{}, Opened{}, err
 	}
 	defer v.end()
@@ -45,6 +45,15 @@ func (v *Volume) Create(c *Caller, f NewFile) (Attr, Opened, error) {
 	n.users.Add(1)
 	return v.exposeLocked(n), v.openHeld(n, false), nil
 }
+
+// beginBirth is begin for a change that counts against the inode limit.
+func (v *Volume) beginBirth(c *Caller) error {
+	for waits := 0; v.outOfInodes() && v.awaitOrphans(c, waits); waits++ {
+	}
+	return v.begin(c, true)
+}
+
+func (v *Volume) outOfInodes() bool { return v.inodes.Load() >= v.settings.Load().Inodes }
 
 func (v *Volume) makeLocked(c *Caller, f NewFile) (*node, error) {
 	dir, existing, err := v.childLocked(f.Parent, f.Name)
@@ -71,7 +80,7 @@ type inherited map[string]acl.List
 
 // newNodeLocked works out a new file's attributes. It changes nothing.
 func (v *Volume) newNodeLocked(c *Caller, dir *node, f NewFile) (*node, inherited, error) {
-	if v.inodes.Load() >= v.settings.Load().Inodes {
+	if v.outOfInodes() {
 		return nil, nil, syscall.ENOSPC
 	}
 	now, parent := meta.Now(), dir.attr()
@@ -103,6 +112,9 @@ func (v *Volume) newNodeLocked(c *Caller, dir *node, f NewFile) (*node, inherite
 	if n.IsDir() {
 		lists[acl.Default] = template
 	}
+	if !v.xattrsFit(xattrCost(acl.Access, lists[acl.Access]) + xattrCost(acl.Default, lists[acl.Default])) {
+		return nil, nil, syscall.ENOSPC
+	}
 	return n, lists, nil
 }
 
@@ -121,7 +133,7 @@ func (v *Volume) bearLocked(n *node, lists inherited) {
 
 // Link gives a file another name, and counts it as known to the kernel.
 func (v *Volume) Link(c *Caller, inode, parent uint64, name string) (Attr, error) {
-	if err := v.begin(c, true); err != nil {
+	if err := v.beginBirth(c); err != nil {
 		return Attr{}, err
 	}
 	defer v.end()
@@ -144,7 +156,7 @@ func (v *Volume) Link(c *Caller, inode, parent uint64, name string) (Attr, error
 	case a.Links == 0: // the kernel allows this for an O_TMPFILE alone
 		delete(v.orphans, inode)
 		v.journal.Delete(v.keys.Of(meta.OrphanKind, inode))
-	case v.inodes.Load() >= v.settings.Load().Inodes:
+	case v.outOfInodes():
 		return Attr{}, syscall.ENOSPC
 	default:
 		v.inodes.Add(1) // a name takes room in the database as an inode does

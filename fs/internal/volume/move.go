@@ -249,7 +249,7 @@ func (m *move) finish() error {
 	_ = step.Reach("move.switch") // only a crash can stop it here
 	used := m.switchFiles()
 	m.source.dirty.discard(n, everything)
-	m.source.condemn(garbage{m.source, n.inode, used})
+	m.source.condemn(m.source.doom(n.inode, used))
 	if step.Reach("move.delete") == nil && m.source.responsive() {
 		m.source.reap(m.caller) // if it cannot, the reaper will
 	}
@@ -291,7 +291,7 @@ func (m *move) stopMirror() {
 
 func (m *move) rollBack() {
 	m.stopMirror()
-	m.target.condemn(garbage{m.target, m.node.inode, m.claimed})
+	m.target.condemn(m.target.doom(m.node.inode, m.claimed))
 	if m.target.responsive() {
 		m.target.reap(new(Caller))
 	}

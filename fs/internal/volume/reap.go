@@ -12,6 +12,8 @@ import (
 const (
 	reapBatch    = 1024 // files whose removal is made durable together
 	filesPerTurn = 64
+	// minDoomedBytes of garbage never hold a writer up, however small the quota.
+	minDoomedBytes = 32 << 20
 )
 
 // garbage is a data file that a durable key condemns. The key goes once the file durably has.
@@ -21,20 +23,33 @@ type garbage struct {
 	bytes int64 // still counted in the disk's Used
 }
 
+// doom counts the space of a data file that is no longer any file's, until it is deleted.
+func (s *site) doom(inode uint64, bytes int64) garbage {
+	s.doomedBytes.Add(bytes)
+	return garbage{s, inode, bytes}
+}
+
+func (g garbage) giveBack() {
+	g.site.doomedBytes.Add(-g.bytes)
+	g.site.disk.Used.Add(-g.bytes)
+}
+
+// catchUp makes a writer wait for the reaper once the volume's deleted files take more than its
+// quota. It could otherwise fill the backing under its neighbours by writing and deleting.
+func (s *site) catchUp(c *Caller) {
+	v := s.volume
+	if doomed := s.doomedBytes.Load(); doomed > minDoomedBytes && s.responsive() {
+		if quota := v.settings.Load().SizeBytes; quota > 0 && doomed > quota && v.commit(c, false) == nil {
+			s.reap(c)
+		}
+	}
+}
+
 func (s *site) condemn(g garbage) {
 	s.garbageMu.Lock()
 	s.garbage = append(s.garbage, g)
 	s.garbageMu.Unlock()
 	s.reapSoon()
-}
-
-func (s *site) garbageBytes() (bytes int64) {
-	s.garbageMu.Lock()
-	defer s.garbageMu.Unlock()
-	for _, g := range s.garbage {
-		bytes += g.bytes
-	}
-	return bytes
 }
 
 // reprieve takes an inode's leftover copy off the list, so that a move can use its name.
@@ -45,7 +60,7 @@ func (s *site) reprieve(inode uint64) {
 	defer s.garbageMu.Unlock()
 	s.garbage = slices.DeleteFunc(s.garbage, func(g garbage) bool {
 		if g.inode == inode {
-			s.disk.Used.Add(-g.bytes)
+			g.giveBack()
 		}
 		return g.inode == inode
 	})
@@ -110,7 +125,7 @@ func (s *site) remove(c *Caller, batch []garbage) (gone, kept []garbage) {
 				kept = append(kept, g)
 				continue
 			}
-			s.disk.Used.Add(-g.bytes)
+			g.giveBack()
 			gone = append(gone, garbage{s, g.inode, 0})
 		}
 		s.leave(c, work)

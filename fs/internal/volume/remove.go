@@ -2,6 +2,7 @@ package volume
 
 import (
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
@@ -57,6 +58,25 @@ func (v *Volume) unlinkLocked(n *node, now meta.Time) {
 	})
 }
 
+// awaitOrphans gives files that were just deleted a moment to free their share of the quota and
+// the inode limit, and reports whether to try again. waits is how often the request has done so.
+func (v *Volume) awaitOrphans(c *Caller, waits int) bool {
+	// The kernel tells of a close, and forgets a file, only after the call has returned.
+	const firstWait, maxWaits = time.Millisecond, 7
+	v.mu.Lock()
+	orphans, held := len(v.orphans), len(v.barriers)
+	v.mu.Unlock()
+	if orphans == 0 || waits == maxWaits {
+		return orphans == 0 && waits == 0 // the last may have gone just now
+	}
+	c.willBlock()
+	if held > 0 || waits > 2 { // a file that replaced another is held until its commit
+		_ = v.commit(c, false)
+	}
+	time.Sleep(firstWait << waits)
+	return true
+}
+
 // dropIfDead deletes an orphan that nothing refers to. If it cannot, the next start will.
 func (v *Volume) dropIfDead(c *Caller, n *node) {
 	if v.begin(c, false) != nil {
@@ -94,7 +114,7 @@ func (v *Volume) dropLocked(n *node) error {
 		s.files.Add(-1)
 		if !s.disk.Removed.Load() {
 			v.journal.Set(v.keys.Garbage(n.inode, s.disk.ID), nil)
-			v.condemned = append(v.condemned, garbage{s, n.inode, n.Used})
+			v.condemned = append(v.condemned, s.doom(n.inode, n.Used))
 		}
 	}
 	return nil

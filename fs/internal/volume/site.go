@@ -25,6 +25,8 @@ type site struct {
 	lost    atomic.Bool
 	unswept atomic.Bool
 
+	doomedBytes atomic.Int64 // of its garbage, committed or not
+
 	reaping    sync.Mutex // held while garbage is deleted and its keys removed
 	garbageMu  sync.Mutex
 	garbage    []garbage

@@ -3,31 +3,26 @@ package volume
 import (
 	"errors"
 	"syscall"
-	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
 
-// forgetDelay is time enough for the kernel to let go of a file that was just closed or deleted.
-const forgetDelay = 10 * time.Millisecond
-
 // withRoom calls change, which may grow n by the given bytes, on the site of n's data. If the
 // backing is full it deletes the garbage there, and failing that moves the file to another.
 func (v *Volume) withRoom(c *Caller, n *node, bytes int64, change func(*site) error) error {
-	var waited, reaped bool
-	for spills := 0; ; {
+	var reaped bool
+	for spills, waits := 0, 0; ; {
 		s, err := v.ensureData(n)
 		if err == nil {
+			s.catchUp(c)
 			err = change(s)
 		}
 		switch {
 		case err == nil:
 			return nil
 		case errors.Is(err, errMoved):
-		case errors.Is(err, errQuota) && !waited && v.hasOrphans():
-			waited = true
-			c.willBlock()
-			time.Sleep(forgetDelay)
+		case errors.Is(err, errQuota) && v.awaitOrphans(c, waits):
+			waits++
 		case !full(err):
 			return err
 		case !reaped:
@@ -45,12 +40,6 @@ func (v *Volume) withRoom(c *Caller, n *node, bytes int64, change func(*site) er
 			return syscall.ENOSPC
 		}
 	}
-}
-
-func (v *Volume) hasOrphans() bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return len(v.orphans) > 0
 }
 
 // spill moves n off its full backing, and reports whether it is now elsewhere.

@@ -207,7 +207,7 @@ func (v *Volume) Close(synced func(*disk.Disk) bool) error {
 // Discard follows Stop for a volume that is being deleted: it gives back the space on the backings.
 func (v *Volume) Discard() {
 	for _, s := range *v.sites.Load() {
-		s.disk.Used.Add(-s.bytes.Load() - s.garbageBytes())
+		s.disk.Used.Add(-s.bytes.Load() - s.doomedBytes.Load())
 	}
 }
 

@@ -28,6 +28,10 @@ func xattrCost(name string, value []byte) int64 {
 	return int64(meta.XattrOverhead + len(name) + len(value))
 }
 
+func (v *Volume) xattrsFit(growth int64) bool {
+	return v.xattrBytes.Load()+growth <= maxVolumeXattrBytes && growth <= v.room()
+}
+
 // xattrLocked returns an attribute's value, or nil if there is no such attribute.
 func (v *Volume) xattrLocked(n *node, name string) ([]byte, error) {
 	if n.XattrBytes == 0 {
@@ -131,7 +135,7 @@ func (v *Volume) SetXattr(c *Caller, inode uint64, change XattrChange) error {
 		return syscall.EEXIST
 	case old == nil && !isACL && (value == nil || change.Flags&unix.XATTR_REPLACE != 0):
 		return syscall.ENODATA
-	case growth > 0 && (int64(n.XattrBytes)+growth > maxXattrBytes || v.xattrBytes.Load()+growth > maxVolumeXattrBytes || growth > v.room()):
+	case growth > 0 && (int64(n.XattrBytes)+growth > maxXattrBytes || !v.xattrsFit(growth)):
 		return syscall.ENOSPC
 	}
 	v.updateLocked(n, func(r *meta.Inode) {

@@ -23,6 +23,8 @@ type Dir struct {
 	marker Marker
 	calls  callWatch
 
+	stamping sync.Mutex // held while the marker is replaced
+
 	mu    sync.Mutex
 	root  *root  // nil while idle, so that an unused disk can be unmounted
 	mount uint64 // the mount that the last probe found; 0 for none
@@ -96,6 +98,7 @@ func (d *Dir) measure(r *root) (Space, error) {
 		ReadOnly:   st.Flags&unix.ST_RDONLY != 0,
 		Mount:      r.mount,
 	}
+	d.calls.readOnly.Store(space.ReadOnly)
 	if st.Blocks == 0 { // a memory file system with no limit
 		space.FreeBytes, space.TotalBytes = 1<<50, 1<<50
 	}
@@ -104,6 +107,8 @@ func (d *Dir) measure(r *root) (Space, error) {
 
 // Stamp records a generation in the marker, unless it is there already.
 func (d *Dir) Stamp(generation uint64) error {
+	d.stamping.Lock()
+	defer d.stamping.Unlock()
 	if d.generation.Load() >= generation {
 		return nil
 	}

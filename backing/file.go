@@ -123,7 +123,8 @@ func (f *File) ReadAt(p []byte, off int64, direct bool) (n int, err error) {
 		} else if err != nil {
 			return n, f.dir.calls.note(err)
 		}
-		if n += got; got == 0 || got%512 != 0 { // only the file's end leaves a ragged read
+		// Only the file's end leaves a ragged read, and a direct one could not go on from there.
+		if n += got; got == 0 || got%PageSize != 0 && (fd != f.fd || got%512 != 0) {
 			break
 		}
 	}

@@ -11,6 +11,9 @@ import (
 // hangLimit is how long the store's own work on a backing may go unanswered before it is given up.
 const hangLimit = time.Minute
 
+// stampLimit is that for a marker, which neither a start nor the watch over a disk should wait long for.
+const stampLimit = 2 * time.Second
+
 // BackingStatus is a backing's configuration and condition.
 type BackingStatus struct {
 	BackingConfig
@@ -81,7 +84,7 @@ func (s *Store) watch(b *backingEntry) {
 // read-only disk, keeps its older generation, which is harmless.
 func (s *Store) stamp(b *backingEntry, generation uint64) {
 	if c := b.disk.Condition(); c.Health == disk.OK {
-		_ = s.withinReason(b, func() error { return b.disk.Dir.Stamp(generation) })
+		_ = within(stampLimit, func() error { return b.disk.Dir.Stamp(generation) })
 	}
 }
 
@@ -90,9 +93,13 @@ func (s *Store) withinReason(b *backingEntry, work func() error) error {
 	if c := b.disk.Condition(); !c.Present() || c.Health == disk.Hung {
 		return errors.New(c.Problem)
 	}
+	return within(hangLimit, work)
+}
+
+func within(patience time.Duration, work func() error) error {
 	result := make(chan error, 1)
 	go func() { result <- work() }()
-	limit := time.NewTimer(hangLimit)
+	limit := time.NewTimer(patience)
 	defer limit.Stop()
 	select {
 	case err := <-result:

@@ -88,6 +88,9 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 	if n := d.Dir.Errors(); n != m.errors {
 		m.errors, m.lastError = n, now
 	}
+	if old := d.Condition(); old != nil && !old.Present() { // errors from before it came back
+		m.lastError = time.Time{}
+	}
 	c := &Condition{Health: OK, Space: m.last.space, usedBytes: m.last.used}
 	c.FreeBytes = max(c.FreeBytes-d.SpareBytes.Load(), 0)
 	is := func(health, advice string) {
@@ -102,10 +105,11 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 		is(Hung, "it has stopped answering; check the disk and the kernel's log")
 	case m.last.err != nil:
 		c.Health, c.Problem = Offline, m.last.err.Error()
+	case c.ReadOnly:
+		m.lastError = time.Time{} // changes were refused before this was known
+		is(ReadOnly, "check the kernel's log, and mount it read-write again")
 	case now.Sub(m.lastError) < failingFor:
 		is(Failing, "it gives I/O errors; check the kernel's log, and drain it")
-	case c.ReadOnly:
-		is(ReadOnly, "mount it read-write again")
 	case free <= margin(total):
 		is(Full, "new files go to other backings; free some space, or add a backing")
 	}

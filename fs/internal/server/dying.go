@@ -15,7 +15,7 @@ func dying(pid uint32) bool {
 
 func statSaysDying(stat []byte) bool {
 	// See proc_pid_stat(5). The command's name may hold anything; field 3 is the first after it.
-	const flagsField, pendingField, signalled = 9 - 3, 31 - 3, 0x400
+	const flagsField, pendingField, signalled, dumping = 9 - 3, 31 - 3, 0x400, 0x200
 	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
 	if len(fields) <= pendingField {
 		return false
@@ -23,5 +23,6 @@ func statSaysDying(stat []byte) bool {
 	flags, _ := strconv.ParseUint(string(fields[flagsField]), 10, 64)
 	pending, _ := strconv.ParseUint(string(fields[pendingField]), 10, 64)
 	// The kernel turns every fatal signal into a SIGKILL for each of the process's threads.
-	return flags&signalled != 0 || pending&(1<<(syscall.SIGKILL-1)) != 0
+	// One that is dumping its core still needs its answers.
+	return flags&(signalled|dumping) == signalled || pending&(1<<(syscall.SIGKILL-1)) != 0
 }

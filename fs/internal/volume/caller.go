@@ -8,8 +8,11 @@ import (
 	"github.com/vsdfs/vsdfs/qos"
 )
 
-// patience is how often a long wait checks whether its caller is still there.
-const patience = 100 * time.Millisecond
+// A long wait checks whether its caller is still there after patience, and then ever more rarely.
+const (
+	patience    = 100 * time.Millisecond
+	maxPatience = 800 * time.Millisecond
+)
 
 // A Thread is what carries a request.
 type Thread interface {
@@ -24,6 +27,8 @@ type Caller struct {
 	UID, GID uint32
 	Thread   Thread
 	turn     qos.Turn
+	doubt    time.Duration // between two checks of a wait
+	doubtAt  time.Time     // the next one
 }
 
 // Until returns a caller that gives up when ctx ends.
@@ -50,17 +55,24 @@ func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
 	default:
 	}
 	c.willBlock()
-	ticker := time.NewTicker(patience)
-	defer ticker.Stop()
+	// Many short waits in a row count as one, or a killed program would sit through them all.
+	if now := time.Now(); now.Sub(c.doubtAt) > patience {
+		c.doubtAt, c.doubt = now.Add(patience), patience
+	}
+	timer := time.NewTimer(time.Until(c.doubtAt))
+	defer timer.Stop()
 	for {
 		select {
 		case <-ready:
 			return nil
-		case <-ticker.C:
-			if v.gone(c) {
-				return syscall.EINTR
-			}
+		case <-timer.C:
 		}
+		if v.gone(c) {
+			return syscall.EINTR
+		}
+		c.doubt = min(2*c.doubt, maxPatience)
+		c.doubtAt = time.Now().Add(c.doubt)
+		timer.Reset(c.doubt)
 	}
 }
 

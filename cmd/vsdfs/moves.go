@@ -41,6 +41,7 @@ func newMovesCommand(a *app) *cobra.Command {
 			err = report.Moves(a.stdout, moves.Moves, time.Now())
 		}
 		a.sayf("Tiering has %s left of its daily budget of %s.", units.Size(moves.BudgetLeftBytes), units.Size(moves.BudgetBytes))
+		a.sayNotes(moves.Obstacles)
 		return err
 	}
 	return cmd

@@ -44,9 +44,10 @@ type MatrixCell struct {
 
 // Moves is the record of moves since the daemon started.
 type Moves struct {
-	Moves           []Move `json:"moves"` // those under way and the latest others, newest first
-	BudgetBytes     int64  `json:"budget_bytes"`
-	BudgetLeftBytes int64  `json:"budget_left_bytes"`
+	Moves           []Move   `json:"moves"` // those under way and the latest others, newest first
+	BudgetBytes     int64    `json:"budget_bytes"`
+	BudgetLeftBytes int64    `json:"budget_left_bytes"`
+	Obstacles       []string `json:"obstacles,omitempty"` // why hot files have not moved
 }
 
 // Move is one order, or one decision of the planner. It names no file, since a web page may show it.

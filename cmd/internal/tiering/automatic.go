@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos"
@@ -104,14 +103,12 @@ func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []e
 	if _, closed := m.target(lead.To); err != nil || closed != nil || !v.Config().Tiering || m.underOrders(lead.Volume) {
 		return errStale
 	}
-	c := v.Config()
-	firm := !c.Overcommit || m.guarantor.Book().Standings[admission.Place{Volume: c.Name, Backing: c.Backing}].Guaranteed
 	guaranteed, release, err := m.guarantor.Reserve(ctx, lead.Volume, lead.To)
 	if err != nil {
 		return err
 	}
 	defer release()
-	if firm && !guaranteed {
+	if !guaranteed && !v.Config().Overcommit {
 		return errStale // another volume has taken the room since
 	}
 	if lead.Inode == 0 {

@@ -119,7 +119,7 @@ func (gs *gauges) describe(host *qos.Host, book *admission.Book, c fs.VolumeConf
 		return book.Standings[admission.Place{Volume: c.Name, Backing: backing}]
 	}
 	v := qos.Volume{
-		Name: c.Name, Tiering: c.Tiering, BestEffort: c.Reference == nil,
+		Name: c.Name, Tiering: c.Tiering, BestEffort: c.Reference == nil, Overcommit: c.Overcommit,
 		Guaranteed: c.Reference != nil && (!c.Overcommit || standing(c.Backing).Guaranteed),
 		Home:       slices.IndexFunc(host.Backings, func(b qos.Backing) bool { return b.Name == c.Backing }),
 	}

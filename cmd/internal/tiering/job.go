@@ -171,7 +171,7 @@ func (m *Manager) running(match func(*job) bool) (jobs []*job) {
 func (m *Manager) Moves() api.Moves {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	moves := api.Moves{Moves: []api.Move{}, BudgetBytes: m.policy.DailyBytes, BudgetLeftBytes: m.budget}
+	moves := api.Moves{Moves: []api.Move{}, BudgetBytes: m.policy.DailyBytes, BudgetLeftBytes: m.budget, Obstacles: m.obstacles}
 	for _, j := range slices.Backward(m.jobs) {
 		moves.Moves = append(moves.Moves, j.Move)
 	}

@@ -46,14 +46,15 @@ type Manager struct {
 	known    map[string]*fs.Volume // whose heat has been loaded
 
 	// Neither of these is held across a wait for a disk, so status always answers.
-	gauges *gauges
-	mu     sync.Mutex
-	stop   <-chan struct{} // closed when the daemon stops
-	jobs   []*job          // oldest first
-	lastID int
-	totals map[Cause]Totals
-	budget int64
-	pairs  map[[2]string]*fitness.Model
+	gauges    *gauges
+	mu        sync.Mutex
+	stop      <-chan struct{} // closed when the daemon stops
+	jobs      []*job          // oldest first
+	lastID    int
+	totals    map[Cause]Totals
+	budget    int64
+	obstacles []string
+	pairs     map[[2]string]*fitness.Model
 
 	recording  sync.Mutex // held while unfinished is changed and stored
 	unfinished map[string]relocation

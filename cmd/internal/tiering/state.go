@@ -32,14 +32,15 @@ func (m *Manager) loadPlanner() error {
 
 // savePlannerLocked stores the budget's use, and publishes what is left of it.
 func (m *Manager) savePlannerLocked() error {
-	m.publishBudgetLocked(time.Now())
+	m.publishLocked(time.Now())
 	return m.store.SetSetting(plannerSetting, m.planner.State())
 }
 
-func (m *Manager) publishBudgetLocked(now time.Time) {
-	budget := m.planner.Budget(now)
+// publishLocked copies what status shows of the planner to where status need not wait for it.
+func (m *Manager) publishLocked(now time.Time) {
+	budget, obstacles := m.planner.Budget(now), m.planner.Obstacles(now)
 	m.mu.Lock()
-	m.budget = budget
+	m.budget, m.obstacles = budget, obstacles
 	m.mu.Unlock()
 }
 
@@ -86,7 +87,7 @@ func (m *Manager) observe(now time.Time) {
 	m.planning.Lock()
 	defer m.planning.Unlock()
 	m.meetVolumesLocked(now)
-	m.publishBudgetLocked(now)
+	m.publishLocked(now)
 	anywhereToGo := len(m.store.Backings()) > 1
 	for name, v := range m.known {
 		if activity := v.TakeActivity(); anywhereToGo && v.Config().Tiering {

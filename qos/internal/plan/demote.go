@@ -38,7 +38,7 @@ func (r *round) demote() {
 
 // evict books a place for c on its slower backing, if that has one.
 func (r *round) evict(in *room, c candidate) bool {
-	if r.chosen[c.key()] || !in.hasSpace(c.to, c.Bytes) || !in.hasTime(c.volume, c.to, c.load()) {
+	if r.chosen[c.key()] || !in.hasSpace(c.to, c.Bytes) || !in.hasTime(c.volume, c.to, c.load(), false) {
 		return false
 	}
 	in.enter(c.volume, c.to, c.Bytes, c.load())
@@ -149,7 +149,7 @@ func (r *round) coldest(b int) []candidate {
 func (r *round) below(v *Volume, b int) int {
 	best := -1
 	for to := range r.host.Backings {
-		if !r.takes(to) || !r.host.Backings[b].outruns(&r.host.Backings[to]) || !r.hasTime(v, to, 0) || !r.hasSpace(to, 1) {
+		if !r.takes(to) || !r.host.Backings[b].outruns(&r.host.Backings[to]) || !r.hasTime(v, to, 0, false) || !r.hasSpace(to, 1) {
 			continue
 		}
 		if to == v.Home {

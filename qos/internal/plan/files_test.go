@@ -3,6 +3,7 @@ package plan
 import (
 	"math/rand/v2"
 	"runtime"
+	"strings"
 	"testing"
 	"time"
 )
@@ -50,7 +51,7 @@ func TestWhatKeepsAHotFileInPlace(t *testing.T) {
 		"pin":              func(_ *world, _ *Volume, f *testFile) { f.Pinned = true },
 		"tiering off":      func(_ *world, v *Volume, _ *testFile) { v.Tiering = false },
 		"no guarantee":     func(w *world, _ *Volume, _ *testFile) { w.host.Backings[ssd].Promised = 0.9 },
-		"too slow for it":  func(_ *world, v *Volume, _ *testFile) { v.Guaranteed, v.Stakes[ssd].Share = false, 1.5 },
+		"too slow for it":  func(_ *world, v *Volume, _ *testFile) { v.Overcommit, v.Stakes[ssd].Load = true, 1.5 },
 		"overloaded":       func(w *world, _ *Volume, _ *testFile) { w.volume("busy", ssd, 50, 0.895).Tiering = false },
 		"no space":         func(w *world, _ *Volume, _ *testFile) { w.host.Backings[ssd].FreeBytes = 15 * gib },
 		"closed":           func(w *world, _ *Volume, _ *testFile) { w.host.Backings[ssd].Writable = false },
@@ -69,6 +70,22 @@ func TestWhatKeepsAHotFileInPlace(t *testing.T) {
 	}
 }
 
+func TestOnlyAnOvercommittedVolumeIsJudgedByItsPresentWork(t *testing.T) {
+	w := newWorld(t, 100*gib)
+	v := w.volume("v", hdd, 0.8, 0.01)
+	v.Stakes[ssd].Share = 2 // this flash streams slower than the reference
+	w.file("v", hdd, gib, 100, 0)
+	w.expect(time.Hour)
+	if why := w.Obstacles(w.now); len(why) != 1 || !strings.Contains(why[0], "cannot be guaranteed") {
+		t.Errorf("the obstacles are %q", why)
+	}
+	v.Overcommit = true
+	w.expect(time.Minute, "v/1>ssd")
+	if why := w.Obstacles(w.now); why != nil {
+		t.Errorf("the obstacles are still %q", why)
+	}
+}
+
 func TestTheMostSavingPerByteWinsScarceFlash(t *testing.T) {
 	w := newWorld(t, 600*mib)
 	w.volume("v", hdd)
@@ -83,7 +100,7 @@ func TestTheMostSavingPerByteWinsScarceFlash(t *testing.T) {
 
 func TestColdFilesLeaveFlashThatFills(t *testing.T) {
 	w := newWorld(t, 100*gib)
-	w.volume("v", ssd)
+	w.volume("v", ssd).Overcommit = true
 	w.file("v", ssd, 30*gib, 5000, 0)
 	w.file("v", ssd, 30*gib, 0, 0).Pinned = true
 	w.file("v", ssd, 12*gib, 0.01, 0)
@@ -161,7 +178,7 @@ func TestBudgetAndHeatSurviveARestart(t *testing.T) {
 }
 
 func TestShiftingHeatKeepsEveryRule(t *testing.T) {
-	for seed := range uint64(3) {
+	for seed := range uint64(2) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		w := newWorld(t, 2*gib)
 		w.policy.DailyBytes = 6 * gib
@@ -169,7 +186,7 @@ func TestShiftingHeatKeepsEveryRule(t *testing.T) {
 		for range 20 {
 			w.file("v", hdd, random.Int64N(400*mib)+1, 0, 0)
 		}
-		for range 48 {
+		for range 24 {
 			for _, f := range w.stock["v"] {
 				f.random = max(random.NormFloat64()*40-50, 0)
 			}

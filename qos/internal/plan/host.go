@@ -28,7 +28,8 @@ type Volume struct {
 	Home       int  // the backing that gets its new files
 	Tiering    bool // its data may move
 	BestEffort bool
-	Guaranteed bool    // it must stay so wherever its data goes
+	Guaranteed bool    // it is so now, or has not agreed to be otherwise
+	Overcommit bool    // it may go without a guarantee where its present work runs faster
 	Stakes     []Stake // one for each backing
 }
 

@@ -56,11 +56,12 @@ type Planner struct {
 	policy Policy
 	state  state
 
-	files   map[string]*tracked
-	count   int // of records in files
-	streaks map[string]streak
-	rests   map[string]rest      // by backing
-	combed  map[string]time.Time // by backing: when a search last found no file that could leave it
+	files     map[string]*tracked
+	count     int // of records in files
+	streaks   map[string]streak
+	obstacles map[string]noticed   // by volume
+	rests     map[string]rest      // by backing
+	combed    map[string]time.Time // by backing: when a search last found no file that could leave it
 }
 
 // state is what must survive a restart.
@@ -80,12 +81,13 @@ type rest struct {
 // NewPlanner returns a planner that has seen nothing.
 func NewPlanner(policy Policy) *Planner {
 	return &Planner{
-		policy:  policy,
-		state:   state{stateVersion, spending{}, map[string]time.Time{}, map[string]time.Time{}},
-		files:   map[string]*tracked{},
-		streaks: map[string]streak{},
-		rests:   map[string]rest{},
-		combed:  map[string]time.Time{},
+		policy:    policy,
+		state:     state{stateVersion, spending{}, map[string]time.Time{}, map[string]time.Time{}},
+		files:     map[string]*tracked{},
+		streaks:   map[string]streak{},
+		obstacles: map[string]noticed{},
+		rests:     map[string]rest{},
+		combed:    map[string]time.Time{},
 	}
 }
 
@@ -179,6 +181,7 @@ func (p *Planner) Forget(volume string) {
 	p.count -= len(p.tracking(volume).heat)
 	delete(p.files, volume)
 	delete(p.streaks, volume)
+	delete(p.obstacles, volume)
 	delete(p.state.Frozen, volume)
 	delete(p.state.Held, volume)
 }

@@ -3,7 +3,9 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"time"
 )
 
 const (
@@ -70,15 +72,49 @@ func (r *round) promote() {
 		if len(r.moves) >= maxMoves || bytes >= maxRoundBytes {
 			return
 		}
-		if r.chosen[c.key()] || c.Bytes > r.budget || !r.hasTime(c.volume, c.to, load) ||
-			!r.hasSpace(c.to, c.Bytes) && !r.displace(c) {
+		if r.chosen[c.key()] {
 			continue
 		}
+		if obstacle := r.clearWay(c, load); obstacle != "" {
+			r.obstacles[c.volume.Name] = noticed{r.now, fmt.Sprintf("hot files of volume %s stay off %s: %s", c.volume.Name, r.host.Backings[c.to].Name, obstacle)}
+			continue
+		}
+		delete(r.obstacles, c.volume.Name)
 		bytes += c.Bytes
 		r.enter(c.volume, c.to, c.Bytes, load)
 		r.addFile(c, Move{Saving: c.rate, Reason: fmt.Sprintf("hot: %s would have served its recent requests in %.2f s less",
 			r.host.Backings[c.to].Name, c.worth)})
 	}
+}
+
+// clearWay says what keeps a hot file from its target, if anything does once colder files have made way.
+func (r *round) clearWay(c candidate, load float64) (obstacle string) {
+	switch {
+	case c.Bytes > r.budget:
+		return "too little of the daily budget is left"
+	case !r.hasTime(c.volume, c.to, 0, true):
+		return "its promise cannot be guaranteed there, and it does not allow overcommitting"
+	case !r.hasTime(c.volume, c.to, load, true):
+		return "that device has too little time for the volume's promise"
+	case !r.hasSpace(c.to, c.Bytes) && !r.displace(c):
+		return "it is full, and not enough colder files can leave"
+	}
+	return ""
+}
+
+// Obstacles says in words, for each volume, why files that have lately earned a move have not made it.
+func (p *Planner) Obstacles(now time.Time) (obstacles []string) {
+	maps.DeleteFunc(p.obstacles, func(_ string, n noticed) bool { return now.Sub(n.at) > combRest*p.policy.Patience })
+	for _, n := range p.obstacles {
+		obstacles = append(obstacles, n.text)
+	}
+	slices.Sort(obstacles)
+	return obstacles
+}
+
+type noticed struct {
+	at   time.Time
+	text string
 }
 
 // promotions lists the backings on which a file would pay for its move.

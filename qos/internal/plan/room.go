@@ -68,16 +68,21 @@ func (r *room) above(b int, level float64) int64 {
 func (r *room) hasSpace(b int, bytes int64) bool { return r.above(b, fillLimit)+bytes <= 0 }
 
 // hasTime reports whether b can keep v's promise, and still its residents', with so much more load.
-func (r *room) hasTime(v *Volume, b int, load float64) bool {
+//
+// An overcommitted volume is judged by its present work if that runs faster on b. Otherwise there is
+// nothing to gain by a risk, or no work to go by, and b must be able to stand the worst.
+func (r *room) hasTime(v *Volume, b int, load float64, faster bool) bool {
 	const rounding = 1e-9
 	s, device := v.Stakes[b], r.host.Backings[b].Device
 	switch {
-	case v.BestEffort, r.entered[entry{v, b}]:
+	case v.BestEffort:
 		return true
-	case load > 0 && r.load[device]+load > maxLoad:
+	case load > 0 && !r.entered[entry{v, b}] && r.load[device]+load > maxLoad:
 		return false
+	case v.Overcommit && faster:
+		return true
 	case v.Guaranteed:
-		return s.Granted || r.promised[device]+s.Share <= 1+rounding
+		return s.Granted || r.entered[entry{v, b}] || r.promised[device]+s.Share <= 1+rounding
 	}
 	return s.Share <= 1 || b == v.Home
 }

@@ -129,7 +129,7 @@ func (s shift) load() float64 {
 }
 
 func (s shift) fits(in *room) bool {
-	return in.hasSpace(s.to, s.bytes()) && in.hasTime(s.volume, s.to, s.load())
+	return in.hasSpace(s.to, s.bytes()) && in.hasTime(s.volume, s.to, s.load(), s.saving > 0)
 }
 
 // makeRoom finds the volumes, if any are needed, that gain by going the other way and leave room for s.

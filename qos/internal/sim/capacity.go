@@ -141,7 +141,7 @@ func (f *filler) fillMoving(policy plan.Policy) {
 }
 
 func (f *filler) add(drive, kind int) {
-	v := plan.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true}
+	v := plan.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true, Overcommit: true}
 	for d, b := range f.host.Backings {
 		v.Stakes = append(v.Stakes, plan.Stake{Load: f.loads[kind][d], Share: f.share(f.simulation.Tenants[kind].Reference, b.Model)})
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn"
 )
 
@@ -157,5 +158,21 @@ func TestCorrectionFollowsInSteps(t *testing.T) {
 		if current = correction(current, step[0]); current != step[1] {
 			t.Fatalf("at a slowdown of %v the correction is %v, want %v", step[0], current, step[1])
 		}
+	}
+}
+
+func TestOnlyANarrowMissIsLetThrough(t *testing.T) {
+	state, dir := t.TempDir(), t.TempDir()
+	d, _ := open(t, state)
+	addBacking(t, d, "disk", dir, bounds("1000"))
+	for iops, want := range map[string]bool{"500": false, "2000": true, "10000": false} {
+		reference, err := loadReference(*bounds(iops))
+		check(t, err)
+		if got := d.narrowlyMissesLocked(fs.VolumeConfig{Reference: reference}, "disk"); got != want {
+			t.Errorf("%s IOPS on a disk of 1000: %v", iops, got)
+		}
+	}
+	if d.narrowlyMissesLocked(fs.VolumeConfig{}, "disk") {
+		t.Error("a best-effort volume always fits")
 	}
 }

@@ -3,6 +3,7 @@
 //
 //	DIR/vsdfs-data/marker.json                  whose backing this is
 //	DIR/vsdfs-data/volumes/VOLUME/SHARD/INODE   data files, all in hexadecimal
+//	DIR/vsdfs-data/dumps/NAME.dump              the last two copies of the owner's metadata
 //	DIR/vsdfs-data/lost+found/VOLUME-INODE      data that no record accounts for
 //
 // Nothing is read, written or removed unless the marker matches, so an unmounted or swapped disk

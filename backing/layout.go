@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -59,18 +58,7 @@ func (d *Dir) Remove(id ID) error {
 
 // SetAside moves a data file to lost+found, and returns its path there.
 func (d *Dir) SetAside(id ID) (string, error) {
-	d.unsynced.Store(true)
-	name := fmt.Sprintf("%s/%x-%x", lostName, id.Volume, id.Inode)
-	err := d.withRoot(func(fd int) error {
-		if err := unix.Mkdirat(fd, lostName, 0o700); err != nil && !errors.Is(err, unix.EEXIST) {
-			return err
-		}
-		for first, n := name, 2; unix.Faccessat(fd, name, unix.F_OK, 0) == nil; n++ {
-			name = fmt.Sprintf("%s.%d", first, n)
-		}
-		return unix.Renameat(fd, id.path(), fd, name)
-	})
-	return filepath.Join(Private(d.path), name), err
+	return d.setAside(id.path(), fmt.Sprintf("%x-%x", id.Volume, id.Inode))
 }
 
 // SyncEntries makes the creation or the removal of data files durable.

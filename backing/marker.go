@@ -19,6 +19,9 @@ const (
 	maxMarkerSize = 64 << 10
 )
 
+// ErrDamagedMarker is the error for a marker that cannot be decoded.
+var ErrDamagedMarker = errors.New("its marker file is damaged; stop the daemon and run `vsdfs fsck --repair`")
+
 // A Marker says whose backing a directory is.
 type Marker struct {
 	Layout int    `json:"layout"`
@@ -52,7 +55,7 @@ func decodeMarker(f *os.File) (Marker, error) {
 	if err := json.Unmarshal(data, &m); m.Layout > layoutVersion {
 		return m, fmt.Errorf("its layout is version %d, and this vsdfs knows up to %d; upgrade vsdfs", m.Layout, layoutVersion)
 	} else if err != nil || m.Layout < 1 {
-		return m, errors.New("its marker file is damaged; copy another backing's and correct the id and the name")
+		return m, ErrDamagedMarker
 	}
 	return m, nil
 }

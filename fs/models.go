@@ -1,8 +1,6 @@
 package fs
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
@@ -16,8 +14,7 @@ func (s *Store) keepModel(m *learn.Model) (digest string, shared *learn.Model, c
 		return "", nil, nil
 	}
 	file := m.Encode()
-	sum := sha256.Sum256(file)
-	digest = hex.EncodeToString(sum[:])
+	digest = meta.Digest(file)
 	if s.models[digest] == nil {
 		s.models[digest] = m
 	}

@@ -1,7 +1,6 @@
 package fs
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -69,10 +68,8 @@ func (s *Store) load() (err error) {
 	if s.device, err = backing.Device(s.dir); err != nil {
 		return err
 	}
-	if found, err := s.db.Load(meta.StoreKey, &s.record); err != nil {
+	if _, err := s.db.Load(meta.StoreKey, &s.record); err != nil {
 		return err
-	} else if !found {
-		s.record.ID = rand.Text()
 	}
 	// This run takes two generations: one for its start and one for its stop.
 	s.record.Generation++

@@ -38,6 +38,7 @@ whatever the neighbours do.`,
 		newFitnessCommand(a),
 		newSimulateCommand(a),
 		newManCommand(a),
+		newFsckCommand(a),
 	)
 	visitCommands(root, a.addCompletions)
 	return root

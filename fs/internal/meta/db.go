@@ -22,9 +22,10 @@ var ErrStop = errors.New("stop the scan")
 
 // A DB is an open state folder. It is safe for concurrent use.
 type DB struct {
-	badger  *badger.DB
-	lock    *os.File
-	reserve reserve
+	badger   *badger.DB
+	lock     *os.File
+	reserve  reserve
+	progress progress
 }
 
 // A Change sets a key, or deletes it.
@@ -34,23 +35,6 @@ type Change struct {
 	Delete bool
 }
 
-// Open locks the state folder dir and opens its database, making both if need be.
-func Open(dir string, log *slog.Logger) (*DB, error) {
-	lock, err := claimFolder(dir)
-	if err != nil {
-		return nil, err
-	}
-	db := &DB{lock: lock, reserve: reserve{dir: dir}}
-	if err = db.reserve.ensure(); err == nil {
-		db.badger, err = openBadger(filepath.Join(dir, "db"), log)
-	}
-	if err != nil {
-		_ = lock.Close()
-		return nil, fmt.Errorf("cannot open the database in %s: %w", dir, err)
-	}
-	return db, nil
-}
-
 func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 	// A kill between creating a file and sizing it leaves it empty, and badger will not open that.
 	for _, pattern := range []string{"*.mem", "*.vlog", "DISCARD"} {
@@ -58,6 +42,10 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 		for _, path := range paths {
 			if info, err := os.Stat(path); err == nil && info.Size() == 0 {
 				_ = os.Remove(path)
+			} else if err := syncPaths(path); err != nil {
+				// After a kill the last transaction may be only in the page cache, and data is about
+				// to be deleted on the strength of it.
+				return nil, err
 			}
 		}
 	}
@@ -77,13 +65,14 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 }
 
 // Close closes the database and unlocks the folder.
-func (db *DB) Close() error {
+func (db *DB) Close() error { return errors.Join(db.closeBadger(), db.lock.Close()) }
+
+func (db *DB) closeBadger() error {
 	// Closing writes a table. With no room for it, the log is left for the next start to replay.
-	err := db.reserve.ensure()
-	if err == nil {
-		err = db.badger.Close()
+	if err := db.reserve.ensure(); err != nil {
+		return err
 	}
-	return errors.Join(err, db.lock.Close())
+	return db.badger.Close()
 }
 
 // Get returns a key's value.
@@ -131,6 +120,7 @@ func (db *DB) WriteMany(changes []Change, atomic int) error {
 		if err != nil {
 			return fmt.Errorf("cannot write to the database: %w", err)
 		}
+		db.progress.note(changes[:n])
 		changes, atomic = changes[n:], 0
 	}
 	return nil

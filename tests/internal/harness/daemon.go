@@ -21,6 +21,9 @@ type Daemon struct {
 	Flags []string            // of serve
 	User  *syscall.Credential // nil: the test's own
 
+	// Damaged says that the test leaves damage, or a backing absent, so that fsck would fail at its end.
+	Damaged bool
+
 	t       testing.TB
 	process *process // nil while stopped
 	address string

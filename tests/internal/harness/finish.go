@@ -31,6 +31,9 @@ func (d *Daemon) finish() {
 		}
 		detach(dir)
 	}
+	if d.countStarts() > 0 && !d.Damaged && !d.t.Failed() {
+		d.Fsck()
+	}
 	log := d.Log()
 	if crash := crashPattern.FindString(log); crash != "" {
 		d.t.Errorf("the daemon's log has %q", crash)
@@ -40,6 +43,14 @@ func (d *Daemon) finish() {
 	}
 	if err := os.RemoveAll(d.Dir); err != nil {
 		d.t.Error(err)
+	}
+}
+
+// Fsck fails the test unless the state folder and the backings are clean. The daemon must be stopped.
+func (d *Daemon) Fsck() {
+	d.t.Helper()
+	if r := d.Try("fsck"); r.Status != 0 {
+		d.t.Errorf("fsck: exit status %d\n%s%s", r.Status, r.Stdout, r.Stderr)
 	}
 }
 

@@ -1,0 +1,244 @@
+package check
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/dump"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+)
+
+const setAside = "move it to the backing's lost+found"
+
+// A site is a backing.
+type site struct {
+	id uint32
+	meta.Backing
+	dir *backing.Dir // nil if it is not there
+}
+
+func (s *site) key() string { return meta.IDKey(meta.BackingPrefix, s.id) }
+
+func (s *site) close() {
+	if s.dir != nil {
+		s.dir.Close()
+	}
+}
+
+func (p *pass) sites() []*site {
+	return slices.SortedFunc(maps.Values(p.backings), func(a, b *site) int { return cmp.Compare(a.id, b.id) })
+}
+
+func (p *pass) present() []*site {
+	return slices.DeleteFunc(p.sites(), func(s *site) bool { return s.dir == nil })
+}
+
+func (p *pass) anyBacking() *site {
+	if sites := append(p.present(), p.sites()...); len(sites) > 0 {
+		return sites[0]
+	}
+	return nil
+}
+
+func (p *pass) dirs() (dirs []string) {
+	for _, s := range p.sites() {
+		if s.Dir != "" {
+			dirs = append(dirs, s.Dir)
+		}
+	}
+	return append(dirs, p.Dirs...)
+}
+
+// fromDump returns a record of configuration from the newest sound dump, or nil.
+func (p *pass) fromDump(key string) []byte {
+	if p.dumped == nil {
+		p.dumped = map[string][]byte{}
+		var newest dump.Header
+		for _, dir := range p.dirs() {
+			paths, _ := backing.Dumps(dir) // checkDumps reports what is wrong with them
+			for _, path := range paths {
+				if h, records, err := dump.Configuration(path); err == nil && h.Owner == p.store.ID && h.Compare(newest) > 0 {
+					newest, p.dumped = h, records
+				}
+			}
+		}
+	}
+	return p.dumped[key]
+}
+
+// findBackings settles which backings there are, and where.
+func (p *pass) findBackings() error {
+	if p.store.ID == "" {
+		p.recoverStore(p.dirs())
+	}
+	for _, dir := range p.Dirs {
+		if err := p.consider(dir); err != nil {
+			return err
+		}
+	}
+	for _, r := range p.volumes { // a home is never removed, so its record has been lost
+		if p.backings[r.Backing] == nil && p.fromDump(meta.IDKey(meta.BackingPrefix, r.Backing)) != nil {
+			p.backings[r.Backing] = &site{id: r.Backing}
+		}
+	}
+	for _, s := range p.sites() {
+		if s.Name != "" && s.Dir != "" {
+			continue
+		}
+		if s.Backing = decode[meta.Backing](p.fromDump(s.key())); s.Dir == "" {
+			p.problem(badRecord, "", "the record of backing %d is damaged; name its directory with --backing", s.id)
+			continue
+		}
+		p.problem(badRecord, fromDump, "the record of backing %q is damaged or missing", s.Name)
+		p.w.put(s.key(), s.Backing)
+	}
+	return nil
+}
+
+// consider takes a directory that the operator named for the backing that its marker says.
+func (p *pass) consider(dir string) error {
+	m, err := Identify(dir)
+	if err != nil {
+		return err
+	} else if m.Owner != p.store.ID {
+		return fmt.Errorf("%s is backing %q of another state folder; leave it out", dir, m.Name)
+	}
+	s := p.backings[m.ID]
+	switch {
+	case s == nil || s.Dir == "":
+		s = &site{id: m.ID}
+		s.Backing, p.backings[m.ID] = decode[meta.Backing](p.fromDump(s.key())), s
+		s.Name = cmp.Or(s.Name, m.Name, fmt.Sprintf("recovered-%d", m.ID))
+		if slices.ContainsFunc(p.sites(), func(other *site) bool { return other != s && other.Name == s.Name }) {
+			s.Name = fmt.Sprintf("recovered-%d", m.ID)
+		}
+		p.problem(missingRecord, "add it", "backing %q in %s has no record", s.Name, dir)
+	case s.Dir != dir:
+		p.problem(movedBacking, "record that", "backing %q is now in %s, not %s", s.Name, dir, s.Dir)
+	default:
+		return nil
+	}
+	s.Dir = dir
+	s.Device, _ = backing.Device(dir) // the daemon looks again
+	p.w.put(s.key(), s.Backing)
+	return nil
+}
+
+// Identify says whose backing dir is: by its marker or, if that is lost, by a dump in it.
+func Identify(dir string) (backing.Marker, error) {
+	m, err := backing.ReadMarker(dir)
+	if err == nil {
+		return m, nil
+	}
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, backing.ErrDamagedMarker) {
+		paths, _ := backing.Dumps(dir) // the marker's error is the one to give
+		for _, path := range paths {
+			if h, err := dump.Read(path, nil); err == nil {
+				return backing.Marker{Owner: h.Owner, ID: h.Backing, Generation: h.Generation}, nil
+			}
+		}
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return m, fmt.Errorf("%s is not a backing: it has no marker file; mount the disk, or name the directory that `vsdfs backing add` was given", dir)
+	}
+	return m, fmt.Errorf("cannot use the backing in %s: %w", dir, err)
+}
+
+func (p *pass) checkBackings() error {
+	for _, s := range p.sites() {
+		if s.Dir == "" {
+			continue
+		}
+		if err := p.connect(s); err != nil {
+			return fmt.Errorf("backing %q: %w", s.Name, err)
+		}
+	}
+	for _, s := range p.present() {
+		if err := errors.Join(p.checkLayout(s), p.checkDumps(s)); err != nil {
+			return fmt.Errorf("backing %q: %w", s.Name, err)
+		}
+	}
+	return nil
+}
+
+func (p *pass) marker(s *site) backing.Marker {
+	return backing.Marker{Owner: p.store.ID, ID: s.id, Name: s.Name, Generation: p.store.Generation}
+}
+
+func (p *pass) connect(s *site) error {
+	found, err := Identify(s.Dir)
+	ours := err == nil && found.Owner == p.store.ID && found.ID == s.id
+	newer := ours && found.Generation > p.store.Generation
+	p.outdated = p.outdated || newer
+	if _, err := backing.ReadMarker(s.Dir); err != nil && ours && !newer {
+		p.problem(badMarker, "write it again", "the marker of backing %q is damaged or missing, and a dump shows that the disk is the right one", s.Name)
+		if p.w == nil {
+			return nil
+		}
+		if err := backing.WriteMarker(s.Dir, p.marker(s)); err != nil {
+			return err
+		}
+	}
+	dir := backing.Open(s.Dir, p.marker(s))
+	if _, err := dir.Probe(); err != nil {
+		p.problem(badMarker, "", "the data on one backing cannot be checked: %v", err)
+		return nil
+	}
+	s.dir = dir
+	return nil
+}
+
+func (p *pass) checkLayout(s *site) error {
+	misfits, err := s.dir.Misfits()
+	if errors.Is(err, fs.ErrNotExist) {
+		p.problem(missingData, "make an empty one", "backing %q has lost the folder of its data files", s.Name)
+		if p.w == nil {
+			return nil
+		}
+		return backing.Create(s.Dir, p.marker(s))
+	}
+	for _, name := range misfits {
+		p.problem(strayData, setAside, "%s is not a data file", filepath.Join(backing.Private(s.Dir), name))
+		err = errors.Join(err, p.setAside(s, name))
+	}
+	return err
+}
+
+func (p *pass) checkDumps(s *site) error {
+	paths, err := backing.Dumps(s.Dir)
+	for _, path := range paths {
+		h, problem := dump.Read(path, nil)
+		if problem == nil && h.Owner != p.store.ID {
+			problem = fmt.Errorf("dump %s is of another state folder", path)
+		}
+		if errors.Is(problem, dump.ErrNewer) || errors.Is(problem, os.ErrPermission) {
+			p.problem(badDump, "", "%v", problem)
+		} else if problem != nil {
+			p.problem(badDump, setAside, "%v", problem)
+			name, relErr := filepath.Rel(backing.Private(s.Dir), path)
+			err = errors.Join(err, relErr, p.setAside(s, name))
+		}
+	}
+	return err
+}
+
+func (p *pass) setAside(s *site, name string) (err error) {
+	if p.w != nil {
+		_, err = s.dir.SetAsidePath(name)
+	}
+	return err
+}
+
+func (p *pass) syncBackings() (err error) {
+	for _, s := range p.present() {
+		err = errors.Join(err, s.dir.SyncAll())
+	}
+	return err
+}

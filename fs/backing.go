@@ -9,6 +9,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/dump"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
@@ -29,6 +30,7 @@ type backingEntry struct {
 	config BackingConfig
 	device string
 	disk   *disk.Disk
+	dumps  *dump.Keeper
 }
 
 func (s *Store) setBackings(entries []*backingEntry) {
@@ -88,7 +90,8 @@ func (s *Store) newEntry(id uint32, r meta.Backing, model *learn.Model) (b *back
 		d.Emulator, err = backing.NewEmulator(r.Emulate)
 	}
 	config := BackingConfig{Name: r.Name, Dir: r.Dir, Model: model, Emulate: r.Emulate, SizeBytes: r.SizeBytes}
-	return &backingEntry{record: r, config: config, device: r.Device, disk: d}, err
+	dumps := dump.NewKeeper(s.db, d, dump.Header{Owner: s.record.ID, State: s.dir, Generation: s.record.Generation}, s.log)
+	return &backingEntry{record: r, config: config, device: r.Device, disk: d, dumps: dumps}, err
 }
 
 // locate takes the first look at a backing, and finds out what it shares.
@@ -106,6 +109,7 @@ func (s *Store) locate(b *backingEntry) {
 		b.disk.Check()
 	}
 	s.stamp(b, s.record.Generation)
+	_ = s.withinReason(b, func() error { return b.dumps.Resume(b.config.Dir) }) // or else it gets a new one
 }
 
 // connect gives a backing the scheduler of its device, which one of the others may have already.
@@ -221,13 +225,18 @@ func (s *Store) RemoveBacking(name string, discard bool) error {
 		return err
 	}
 	b.disk.StopWatching()
+	b.dumps.Stop()
 	b.disk.Removed.Store(true)
 	for _, v := range s.Volumes() {
 		v.core.Abandon(b.disk)
 	}
 	s.setBackings(slices.DeleteFunc(slices.Clone(*s.backings.Load()), func(other *backingEntry) bool { return other == b }))
 	defer b.disk.Dir.Close()
-	if err := s.withinReason(b, b.disk.Dir.Destroy); err != nil {
+	err = s.withinReason(b, func() error {
+		b.dumps.Wait()
+		return b.disk.Dir.Destroy()
+	})
+	if err != nil {
 		s.log.Warn("a removed backing's directory was left as it is", "dir", backing.Private(b.config.Dir), "error", err)
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/dump"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
@@ -27,7 +28,12 @@ type BackingStatus struct {
 	Slowdown float64          // recent service time over what the model expects
 	Service  [2]qos.Histogram // by learn.Op
 	Errors   uint64           // I/O errors since the start
+
+	Dump DumpStatus
 }
+
+// DumpStatus says how fresh the copy of the metadata on a backing is.
+type DumpStatus = dump.Status
 
 // Backings reports on every backing, oldest first. It never waits for a disk.
 func (s *Store) Backings() []BackingStatus {
@@ -46,7 +52,7 @@ func (s *Store) statusOf(b *backingEntry) BackingStatus {
 		FreeBytes: d.Free(), TotalBytes: d.Total(),
 		Busy: load.Busy, Slowdown: load.Slowdown, Service: d.Mover.Totals().Service, Errors: d.Dir.Errors(),
 	}
-	st.Draining = d.Draining.Load()
+	st.Draining, st.Dump = d.Draining.Load(), b.dumps.Status()
 	for _, v := range s.Volumes() {
 		site := v.core.StatusOn(d)
 		st.UsedBytes += site.Bytes
@@ -68,6 +74,7 @@ func (s *Store) watch(b *backingEntry) {
 			s.log.Error("a backing is in trouble", "backing", d.Name, "health", after.Health, "problem", after.Problem)
 		}
 		s.db.CheckSpace()
+		b.dumps.Review(time.Now())
 		for _, v := range s.Volumes() {
 			v.core.Review(d, before, after)
 		}

@@ -33,6 +33,7 @@ type Store struct {
 	mu     sync.Mutex // held for a whole change of configuration
 	record meta.Store
 	models map[string]*learn.Model // by digest
+	loaded bool                    // if not, the database may be damaged, and must not replace a good dump
 	closed bool
 
 	purging sync.Mutex
@@ -84,6 +85,7 @@ func (s *Store) load() (err error) {
 	for _, b := range *s.backings.Load() {
 		s.watch(b)
 	}
+	s.loaded = true
 	return nil
 }
 
@@ -118,10 +120,16 @@ func (s *Store) Close() error {
 	}
 	_ = inParallel(backings, func(b *backingEntry) error {
 		defer b.disk.Dir.Close()
+		defer b.dumps.Stop()
 		if err != nil {
 			return nil
 		}
-		return s.withinReason(b, func() error { return b.disk.Dir.Stamp(s.record.Generation) })
+		return s.withinReason(b, func() error {
+			if s.loaded {
+				b.dumps.Finish(s.record.Generation)
+			}
+			return b.disk.Dir.Stamp(s.record.Generation)
+		})
 	})
 	return errors.Join(err, s.db.Close())
 }

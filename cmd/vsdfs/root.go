@@ -39,6 +39,8 @@ whatever the neighbours do.`,
 		newSimulateCommand(a),
 		newManCommand(a),
 		newFsckCommand(a),
+		newRestoreCommand(a),
+		newExportCommand(a),
 	)
 	visitCommands(root, a.addCompletions)
 	return root

@@ -1,5 +1,7 @@
 package api
 
+import "time"
+
 // BackingSpec asks for a new backing. With neither Model nor Emulate, Dir is profiled.
 type BackingSpec struct {
 	Name           string  `json:"name"`
@@ -32,6 +34,15 @@ type Backing struct {
 	Demanded float64      `json:"demanded"` // the same, with overcommitted volumes
 	Slowdown float64      `json:"slowdown"` // observed time over modelled time
 	Recent   BackingRates `json:"recent"`
+
+	Dump Dump `json:"dump"`
+}
+
+// Dump says how fresh the copy of the metadata on a backing is.
+type Dump struct {
+	Time       time.Time `json:"time,omitzero"`
+	LagSeconds float64   `json:"lag_seconds"`       // the age of the oldest change that it lacks
+	Problem    string    `json:"problem,omitempty"` // why the last attempt failed
 }
 
 // Health is the condition of a backing.

@@ -112,6 +112,7 @@ func (d *Daemon) describeBacking(b fs.BackingStatus) api.Backing {
 		Demanded:   d.book.Demanded(b.Device),
 		Slowdown:   b.Slowdown,
 		Recent:     d.backingSeries[b.Name].Recent(),
+		Dump:       api.Dump{Time: b.Dump.Time, LagSeconds: b.Dump.Lag.Seconds(), Problem: b.Dump.Problem},
 	}
 }
 

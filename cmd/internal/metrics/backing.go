@@ -43,4 +43,5 @@ func (s sink) backing(b daemon.BackingState) {
 	s.gauge(backingUsed, float64(b.UsedBytes), b.Name)
 	s.gauge(backingFree, float64(b.FreeBytes), b.Name)
 	s.gauge(backingFiles, float64(b.Files), b.Name)
+	s.dump(b)
 }

@@ -34,6 +34,9 @@ func Status(w io.Writer, s api.Status, now time.Time) error {
 			return err
 		}
 	}
+	if len(s.Backings) > 0 {
+		fmt.Fprintf(w, "\n%s\n", lastDump(s.Backings, now))
+	}
 	for _, trouble := range Troubles(s) {
 		fmt.Fprintf(w, "\n%s\n", terminal.Inert(trouble))
 	}
@@ -51,6 +54,7 @@ func Troubles(s api.Status) (troubles []string) {
 			add("Backing %s is %s: %s.", b.Name, b.Health, b.Problem)
 		}
 	}
+	troubles = append(troubles, dumpTroubles(s.Backings)...)
 	for _, v := range s.Volumes {
 		if v.Problem != "" {
 			add("Volume %s has a problem: %s.", v.Name, v.Problem)

@@ -88,7 +88,7 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 	if n := d.Dir.Errors(); n != m.errors {
 		m.errors, m.lastError = n, now
 	}
-	if old := d.Condition(); old != nil && !old.Present() { // errors from before it came back
+	if old := d.Condition(); old != nil && old.Mount != m.last.space.Mount { // those errors were the old mount's
 		m.lastError = time.Time{}
 	}
 	c := &Condition{Health: OK, Space: m.last.space, usedBytes: m.last.used}

@@ -51,7 +51,7 @@ func (d *Dir) CreateDump() (*File, error) {
 }
 
 // PublishDump durably gives the draft a name, which must sort after those of older dumps. Only
-// then does it delete all but the newest two.
+// then does it delete all the others but the newest.
 func (d *Dir) PublishDump(name string) error {
 	return d.withRoot(func(root int) error {
 		if err := unix.Renameat(root, draftPath, root, path.Join(dumpsName, name+dumpSuffix)); err != nil {
@@ -61,7 +61,8 @@ func (d *Dir) PublishDump(name string) error {
 			return err
 		}
 		paths, err := listDumps(fdPath(root))
-		for _, old := range paths[min(len(paths), keptDumps):] {
+		paths = slices.DeleteFunc(paths, func(p string) bool { return path.Base(p) == name+dumpSuffix })
+		for _, old := range paths[min(len(paths), keptDumps-1):] {
 			err = errors.Join(err, os.Remove(old))
 		}
 		return err

@@ -121,12 +121,13 @@ func (s *Store) Close() error {
 	_ = inParallel(backings, func(b *backingEntry) error {
 		defer b.disk.Dir.Close()
 		defer b.dumps.Stop()
-		if err != nil {
-			return nil
-		}
+		orderly := err == nil
 		return s.withinReason(b, func() error {
-			if s.loaded {
-				b.dumps.Finish(s.record.Generation)
+			if s.loaded { // all the more if the state folder's disk is failing
+				b.dumps.Finish(orderly)
+			}
+			if !orderly {
+				return nil
 			}
 			return b.disk.Dir.Stamp(s.record.Generation)
 		})

@@ -171,9 +171,10 @@ func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
 		}
 		return
 	}
-	// A restored record is older than any write since the dump.
-	if r.is(rebuilt) || v.restored != nil && v.restored.SkipInodes > 0 {
-		if at, err := s.dir.Modified(id); err == nil && (r.is(rebuilt) || at.After(v.restored.Time)) {
+	// A restored record knows of no write since the dump. A move renews a data file's time too.
+	resized := n.Size != info.Size
+	if r.is(rebuilt) || v.restored != nil && v.restored.SkipInodes > 0 && (resized || !r.is(unaccounted)) {
+		if at, err := s.dir.Modified(id); err == nil && (r.is(rebuilt) || resized || at.After(v.restored.Time)) {
 			n.Mtime = meta.Time{Sec: at.Unix(), Nsec: uint32(at.Nanosecond())}
 			n.Ctime = n.Mtime
 		}
@@ -181,13 +182,13 @@ func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
 	pages := (info.Size + backing.PageSize - 1) &^ (backing.PageSize - 1)
 	sparse := n.Flags&meta.Sparse != 0
 	switch {
-	case n.Size == info.Size && (sparse && near(n.Used, info.Allocated) || !sparse && n.Used == pages):
+	case !resized && (sparse && near(n.Used, info.Allocated) || !sparse && n.Used == pages):
 		return
 	case r.is(rebuilt|unaccounted) || v.restored != nil:
 	case v.unswept(s.id):
 		v.pending[pendingRecords]++
 		v.drifted = true
-	case n.Size != info.Size:
+	case resized:
 		v.found(wrongSize, r.number, "take the data file's size", "it should have %d bytes, but its data file on backing %q has %d", n.Size, s.Name, info.Size)
 	default:
 		v.found(wrongSpace, r.number, "correct that", "it counts %d bytes against the quota, but takes %d", n.Used, info.Allocated)

@@ -100,9 +100,9 @@ func (k *Keeper) usable() bool {
 	return (c.Health == disk.OK || c.Health == disk.Full) && !c.ReadOnly
 }
 
-// Finish makes the last dump of a run, as fast as the disk allows, once the database has had its
-// last change. It waits for the disk, however long that takes.
-func (k *Keeper) Finish(generation uint64) {
+// Finish makes the last dump of a run, as fast as the disk allows, and waits for it however long
+// that takes. An orderly stop has stored the generation after the run's own.
+func (k *Keeper) Finish(orderly bool) {
 	if a := k.interrupt(false); a != nil {
 		<-a.ended
 	}
@@ -112,7 +112,9 @@ func (k *Keeper) Finish(generation uint64) {
 		return
 	}
 	h := k.header
-	h.Generation, h.Final = generation, true
+	if orderly {
+		h.Generation, h.Final = h.Generation+1, true
+	}
 	a := k.startLocked(h, false)
 	k.mu.Unlock()
 	<-a.ended

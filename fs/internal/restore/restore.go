@@ -47,6 +47,9 @@ type Report struct {
 
 // Run rebuilds the state folder dir.
 func Run(ctx context.Context, dir string, o Options) (Report, error) {
+	if meta.Locked(dir) {
+		return Report{}, meta.ErrLocked
+	}
 	s, err := find(o.Backings)
 	if err != nil {
 		return Report{}, err
@@ -76,8 +79,6 @@ func Run(ctx context.Context, dir string, o Options) (Report, error) {
 
 func (s *survey) permit(dir string, o Options) error {
 	switch old := s.header.State; {
-	case meta.Locked(dir):
-		return meta.ErrLocked
 	case meta.Locked(old):
 		return fmt.Errorf("a daemon is running on %s, the state folder that these backings belong to; stop it first", old)
 	case meta.Exists(dir) && !o.Force:

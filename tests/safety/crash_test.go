@@ -1,0 +1,169 @@
+package safety
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/vsdfs/vsdfs/tests/internal/harness"
+	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
+)
+
+var (
+	rounds      = flag.Int("rounds", 4, "how many crashes each crash test survives")
+	diskCommand = flag.String("disk-command", "", "a `program` that makes the disks for power cuts; see testdisk.From")
+	diskKinds   = flag.String("disk-kinds", "flash,hdd,flash", "what that program should make for the state folder and the two backings")
+)
+
+func TestKills(t *testing.T) {
+	t.Parallel()
+	newTrial(t, hardware{}).run(func(c *trial) { c.Kill() })
+}
+
+func TestPowerCuts(t *testing.T) {
+	t.Parallel()
+	var disks [3]*testdisk.Disk
+	for i, kind := range strings.SplitN(*diskKinds, ",", len(disks)) {
+		if *diskCommand != "" {
+			disks[i] = testdisk.From(t, *diskCommand, kind, "512M")
+		} else {
+			disks[i] = testdisk.New(t, "512M")
+		}
+	}
+	c := newTrial(t, hardware{state: disks[0], a: disks[1], b: disks[2]})
+	c.disks = disks[:]
+	c.run(func(c *trial) { cutPower(c.host, c.disks...) })
+}
+
+// cutPower halts the daemon before it cuts the disks, as a real cut would: ext4 can report
+// success for a sync that races with its shutdown. Restart the disks afterwards.
+func cutPower(h *host, disks ...*testdisk.Disk) {
+	h.t.Helper()
+	defer h.Kill()
+	if h.Running() {
+		harness.Must(h.t, syscall.Kill(h.PID(), syscall.SIGSTOP))
+		harness.Eventually(h.t, func() error {
+			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
+			if err == nil && !strings.Contains(string(stat), ") T ") {
+				err = fmt.Errorf("the daemon has not halted: %s", stat)
+			}
+			return err
+		})
+	}
+	for _, disk := range disks {
+		disk.Cut()
+	}
+}
+
+// A tenant is a program that knows what it must find after a crash.
+type tenant interface {
+	// work makes one change, and notes what is acknowledged.
+	work(*rand.Rand) error
+	// check compares what is there with what was acknowledged, and gets ready to go on.
+	check() error
+}
+
+// A trial crashes a busy daemon again and again.
+type trial struct {
+	*host
+	disks   []*testdisk.Disk
+	tenants []tenant
+	random  *rand.Rand
+
+	changes atomic.Int64
+	moves   int
+}
+
+func newTrial(t *testing.T, hw hardware) *trial {
+	c := &trial{host: newHost(t, hw, "--size", "256M"), random: rand.New(rand.NewPCG(*seed, 0))}
+	for i := range 8 {
+		dir := c.file(fmt.Sprint(i))
+		harness.Must(t, os.Mkdir(dir, 0o755), writeFile(filepath.Join(dir, "file"), nil, true))
+		id := uint64(i+1) << 48
+		c.tenants = append(c.tenants, [...]tenant{
+			&overwriter{path: filepath.Join(dir, "file"), id: id},
+			&appender{path: filepath.Join(dir, "file"), id: id},
+			&replacer{dir: dir, id: id, oldest: id, newest: id},
+			newRenamer(dir, id),
+		}[i%4])
+	}
+	return c
+}
+
+func (c *trial) run(crash func(*trial)) {
+	t := c.t
+	t.Logf("-seed %d", *seed)
+	for round := range *rounds {
+		if c.random.IntN(4) == 0 { // the crash then also meets what a kill left in the caches
+			c.load(func(c *trial) { c.Kill() })
+			c.recover(round)
+		}
+		c.load(crash)
+		for _, disk := range c.disks {
+			disk.Restart()
+		}
+		c.recover(round)
+		c.Stop()
+		c.Fsck()
+		if debris := c.stored("lost+found"); len(debris) > 0 || t.Failed() {
+			t.Fatalf("round %d failed; in lost+found: %q", round, debris)
+		}
+		c.Start()
+	}
+	t.Logf("%d crashes, in the midst of %d changes and at least %d moves", *rounds, c.changes.Load(), c.moves)
+}
+
+// load has every tenant work while files move, and crashes after a random number of changes.
+func (c *trial) load(crash func(*trial)) {
+	var crashed atomic.Bool
+	var working sync.WaitGroup
+	due, now := c.changes.Load()+20+c.random.Int64N(1000), make(chan struct{})
+	ring := sync.OnceFunc(func() { close(now) })
+	stopAll := c.keepMoving(c.mount, &crashed)
+	stopOne := c.keepMoving(c.file(fmt.Sprint(c.random.IntN(len(c.tenants)))), &crashed)
+	for _, tenant := range c.tenants {
+		random := rand.New(rand.NewPCG(c.random.Uint64(), 0))
+		working.Go(func() {
+			defer ring()
+			for {
+				if err := tenant.work(random); err != nil {
+					if !crashed.Load() {
+						c.t.Errorf("before the crash: %v", err)
+					}
+					return
+				}
+				if c.changes.Add(1) == due {
+					ring()
+				}
+			}
+		})
+	}
+	select {
+	case <-now:
+	case <-time.After(time.Duration(500+c.random.IntN(2000)) * time.Millisecond): // on slow disks
+	}
+	crashed.Store(true)
+	crash(c)
+	working.Wait()
+	c.moves += stopAll() + stopOne()
+}
+
+func (c *trial) recover(round int) {
+	c.Start()
+	if err := c.checkQuota(); err != nil {
+		c.t.Errorf("round %d: %v", round, err)
+	}
+	for i, tenant := range c.tenants {
+		if err := tenant.check(); err != nil {
+			c.t.Fatalf("round %d, tenant %d (%T): %v", round, i, tenant, err)
+		}
+	}
+}

@@ -1,0 +1,111 @@
+package safety
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"path"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// A draw picks one operation's arguments, and remembers them.
+type draw struct {
+	*rand.Rand
+	plain *side
+	drawn []string
+	paths []string
+	slots []int
+}
+
+var names = []string{"a", "b", "c", "d", "e", "f", "\xff\xfe \n", strings.Repeat("n", 255)}
+
+func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
+
+func oneOf[T any](d *draw, choices ...T) T { return noted(d, pick(d.Rand, choices...)) }
+
+func noted[T any](d *draw, value T) T {
+	d.drawn = append(d.drawn, fmt.Sprint(value))
+	return value
+}
+
+// name picks a path in the tree, mostly in a directory that exists.
+func (d *draw) name() string {
+	name := pick(d.Rand, names...)
+	for depth := 0; depth < 3 && d.IntN(3) > 0; depth++ {
+		var st unix.Stat_t
+		if err := unix.Stat(d.plain.path(name), &st); (err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR) && d.IntN(20) > 0 {
+			break
+		}
+		name += "/" + pick(d.Rand, names...)
+	}
+	if d.IntN(200) == 0 {
+		name += strings.Repeat("x", 255)
+	}
+	d.paths = append(d.paths, name, path.Dir(name))
+	return noted(d, name)
+}
+
+// slot picks a place for an open file, mostly one that has a file.
+func (d *draw) slot() int {
+	slot := d.IntN(openSlots)
+	for tries := 0; d.plain.files[slot] < 0 && tries < 4; tries++ {
+		slot = d.IntN(openSlots)
+	}
+	d.slots = append(d.slots, slot)
+	return noted(d, slot)
+}
+
+// mode picks permission bits. It has no setgid bit without group execute: see docs/safety.md.
+func (d *draw) mode() uint32 {
+	mode := pick[uint32](d.Rand, 0o777, 0o777, 0o777, 0o775, 0o770, 0o755, 0o711, 0o666, 0o640, 0o1777, 0o2777, 0o2775, 0o4777, 0o6777)
+	d.drawn = append(d.drawn, fmt.Sprintf("%o", mode))
+	return mode
+}
+
+// span picks a place in a file, in whole pages half of the time.
+func (d *draw) span() (off int64, size int) {
+	off, size = d.Int64N(pick[int64](d.Rand, 1, 16*kib, 256*kib, 2*mib)), 1+d.IntN(pick(d.Rand, 100, 12*kib, 12*kib, 200*kib))
+	if d.IntN(2) == 0 {
+		off, size = off&^4095, (size+4095)&^4095
+	}
+	return noted(d, off), noted(d, size)
+}
+
+// acl picks an access control list, as an extended attribute's value. Its group class may always
+// execute, for the same reason as in mode.
+func (d *draw) acl() []byte {
+	const anyone = 1<<32 - 1
+	list := binary.LittleEndian.AppendUint32(nil, 2)
+	add := func(tag uint16, id uint32, rights ...uint16) {
+		list = binary.LittleEndian.AppendUint16(list, tag)
+		list = binary.LittleEndian.AppendUint16(list, oneOf(d, rights...))
+		list = binary.LittleEndian.AppendUint32(list, id)
+	}
+	extended := d.IntN(4) > 0
+	add(0x01, anyone, 7, 7, 6)
+	if extended {
+		add(0x02, oneOf[uint32](d, 1001, 1002, 1003), 7, 5, 0)
+	}
+	add(0x04, anyone, 7, 5)
+	if extended {
+		add(0x08, oneOf[uint32](d, 2001, 2002), 7, 4)
+		add(0x10, anyone, 7, 5)
+	}
+	add(0x20, anyone, 7, 7, 5, 0)
+	return list
+}
+
+func (d *draw) describeTouched(s *side) string {
+	var texts []string
+	for _, name := range d.paths {
+		texts = append(texts, fmt.Sprintf("%.20q: %s", name, describePath(s.path(name))))
+	}
+	for _, slot := range d.slots {
+		var st unix.Stat_t
+		err := unix.Fstat(s.files[slot], &st)
+		texts = append(texts, fmt.Sprintf("slot %d: %s", slot, outcome(describeStat(&st), err)))
+	}
+	return strings.Join(texts, "; ")
+}

@@ -11,11 +11,16 @@ import (
 func TestOnlyTheHotFileReachesFlash(t *testing.T) {
 	w := newWorld(t, 100*gib)
 	v := w.volume("v", hdd, 0.8, 0.01)
-	w.file("v", hdd, gib, 100, 0)
+	hot := w.file("v", hdd, gib, 0, 1600)
+	v.Tiering = false
+	w.run(tick) // it is written, and then lies idle
+	hot.sequential = 0
+	w.now = w.now.Add(10 * time.Minute)
+	hot.random, v.Tiering = 100, true
 	w.file("v", hdd, gib, 0, 0)
 	w.file("v", hdd, 64*mib, 0.05, 16) // 2 MiB/s, round and round
-	w.expect(20 * time.Second)
-	w.expect(40*time.Second, "v/1>ssd")
+	w.expect(10 * time.Second)
+	w.expect(50*time.Second, "v/1>ssd")
 	if saving := w.history[0].Saving; saving < 0.5 || saving > 1.2 {
 		t.Errorf("100 seeks a second are expected to save %v s a second", saving)
 	}

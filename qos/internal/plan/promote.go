@@ -26,7 +26,7 @@ type candidate struct {
 	from, to int
 	// worth is the remembered device time, in seconds, that the faster of the two backings saves.
 	worth float64
-	rate  float64 // the same, a second
+	rate  float64 // what it saves a second, at the file's present pace
 }
 
 type fileKey struct {
@@ -119,7 +119,7 @@ type noticed struct {
 
 // promotions lists the backings on which a file would pay for its move.
 func (r *round) promotions(v *Volume, t *tracked, inode uint64) (found []candidate) {
-	h := t.heat[inode].heat
+	h := t.heat[inode]
 	if len(r.host.Backings) < 2 || !r.movable(v) || h.Periods <= minPeriods-0.5 || since(h.Moved, r.now) < dwell {
 		return nil
 	}
@@ -133,14 +133,13 @@ func (r *round) promotions(v *Volume, t *tracked, inode uint64) (found []candida
 		return nil
 	}
 	source := &r.host.Backings[from]
-	here := h.seconds(source)
 	for to := range r.host.Backings {
 		target := &r.host.Backings[to]
 		if !r.takes(to) || !target.outruns(source) {
 			continue
 		}
-		c := candidate{File: f, volume: v, from: from, to: to, worth: here - h.seconds(target)*cmp.Or(v.Stakes[to].Correction, 1)}
-		c.rate = c.worth / h.window(r.now, r.policy.Patience)
+		saved := func(h *heat) float64 { return h.seconds(source) - h.seconds(target)*cmp.Or(v.Stakes[to].Correction, 1) }
+		c := candidate{File: f, volume: v, from: from, to: to, worth: saved(&h.heat), rate: saved(&h.lately) / h.lately.window(r.now, r.period())}
 		// Disks are good at streaming, so a stream earns flash only if it is heavy and keeps coming back.
 		if h.streamed(f.Bytes) && (c.rate < r.policy.Threshold || float64(h.Bytes[0]+h.Bytes[1]) < minPasses*float64(f.Bytes)) {
 			continue

@@ -22,6 +22,7 @@ type tracked struct {
 
 type record struct {
 	heat
+	lately        heat // since its last long pause; not stored
 	dirty, stored bool
 }
 
@@ -93,12 +94,18 @@ func (p *Planner) shed(now time.Time) {
 	}
 }
 
+func (p *Planner) period() time.Duration { return p.policy.Patience / (minPeriods - 1) }
+
 // Observe adds what a volume's files have done since the last call.
 func (p *Planner) Observe(now time.Time, volume string, activity map[uint64]Activity) {
 	t := p.tracking(volume)
 	for inode, a := range activity {
 		r := p.record(now, t, inode)
-		r.add(now, p.policy.Patience/(minPeriods-1), a)
+		if since(r.Last, now) > p.policy.Patience {
+			r.lately = heat{}
+		}
+		r.add(now, p.period(), a)
+		r.lately.add(now, p.period(), a)
 		r.dirty = r.dirty || r.Periods > 1 // a file that was seen once is not worth a write
 		t.touched[inode] = struct{}{}
 	}

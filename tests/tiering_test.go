@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -93,6 +94,35 @@ func TestThePlannerPromotesAndDemotes(t *testing.T) {
 	harness.Must(t, lacks(homes(m.Daemon, archive), "hdd:", "ssd:"), lacks(m.Run("moves"), "cold"))
 	m.expectHomes(hot, "map[ssd:1]")
 	m.expectData(hot, data)
+}
+
+func TestAVolumeOfShortLivedFilesMovesWhole(t *testing.T) {
+	t.Parallel()
+	m := startTiers(t, "--tiering-patience", "1s")
+	kept := m.put("kept", []byte("x"))
+	var stopped atomic.Bool
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	defer stopped.Store(true)
+	writer.Go(func() {
+		for !stopped.Load() {
+			file, err := os.CreateTemp(m.mnt, "")
+			if err == nil {
+				_, err = file.WriteString("a message")
+				err = errors.Join(err, file.Sync(), file.Close(), os.Remove(file.Name()))
+			}
+			if err != nil {
+				t.Error(err)
+				return
+			}
+		}
+	})
+	m.awaitAutomatic("ssd")
+	m.expectHomes(kept, "map[ssd:1]")
+	if v := show(m.Daemon, "v"); v.Backing != "ssd" || !v.Guaranteed {
+		t.Errorf("after its move the volume is %+v", v)
+	}
+	harness.Must(t, lacks(m.Log(), `msg="volume moved"`))
 }
 
 func TestAVolumeIsRecordedAndPredicted(t *testing.T) {

@@ -26,6 +26,8 @@ const (
 type Case struct {
 	Sample []qos.Served // at least MinRequests consecutive requests, in any order
 	Strict bool
+	// Backlogged is the part of the time with any request outstanding. What the sample does not explain went on syncs.
+	Backlogged float64
 
 	Source  *qos.Backing // nil if no one backing served the sample
 	Target  qos.Backing
@@ -48,7 +50,8 @@ func Predict(c Case) api.Prediction {
 	if part < 0.95 {
 		p.Notes = append(p.Notes, fmt.Sprintf("other volumes would leave it about %s of the time of %s", units.Percent(part), c.Target.Name))
 	}
-	own, outstanding := (t.elapsed-t.backlogged)/t.requests, device/part
+	here, there := c.syncSeconds(t)
+	own, outstanding := (t.elapsed-t.backlogged)/t.requests-here+there/part, device/part
 	if reference := t.reference / t.requests; c.Strict && reference > outstanding {
 		outstanding, modelError, part = reference, 0, 1
 		p.Notes = append(p.Notes, "it is strict, so it would run no faster than its reference")
@@ -62,8 +65,19 @@ func Predict(c Case) api.Prediction {
 	p.Predicted = api.Performance{
 		IOPS: 1 / period, BytesPerSecond: t.bytes / t.requests / period, LatencySeconds: outstanding * depth, Utilisation: device / period,
 	}
-	p.Error = math.Hypot(math.Hypot(modelError, (1-part)/3)*outstanding/period, drift(sample))
+	p.Error = math.Hypot(math.Hypot(modelError, (1-part)/3)*(outstanding+there/part)/period, drift(sample))
 	return p
+}
+
+// syncSeconds gives the time, for each request, that syncs take now and would take on the target.
+func (c Case) syncSeconds(t timeline) (here, there float64) {
+	const noise = 0.05
+	unexplained := min(c.Backlogged, 1) - t.backlogged/t.elapsed
+	if unexplained < noise || c.Source == nil || c.Source.Model.Traits().Sync == 0 || c.Strict {
+		return 0, 0
+	}
+	here = unexplained * t.elapsed / t.requests
+	return here, here * float64(c.Target.Model.Traits().Sync) / float64(c.Source.Model.Traits().Sync)
 }
 
 // deviceSeconds gives the target's time for a request and its likely error, and notes the method in p.

@@ -69,3 +69,15 @@ func TestNeighboursAndStrictnessHoldAPredictionDown(t *testing.T) {
 		t.Errorf("a strict volume is to do %.0f IOPS, want 50", got)
 	}
 }
+
+func TestTimeSpentOnSyncsShrinksOnFlash(t *testing.T) {
+	p := program{size: 4096, sequential: true, think: 10 * time.Millisecond}
+	sample, source, now := p.on(t, "hdd-7200")
+	_, target, _ := p.on(t, "sata-ssd")
+	c := Case{Sample: sample, Source: &source, Target: target}
+	thinking := Predict(c).Predicted.IOPS
+	c.Backlogged = 0.95
+	if syncing := Predict(c).Predicted.IOPS; thinking > 1.1*now || syncing < 5*now {
+		t.Errorf("%.0f IOPS are to become %.0f if the pauses are the program's, and %.0f if they are syncs", now, thinking, syncing)
+	}
+}

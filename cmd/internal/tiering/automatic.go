@@ -1,8 +1,10 @@
 package tiering
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -67,6 +69,12 @@ type ending struct {
 func (m *Manager) carryOut(ctx context.Context, moves []qos.Move) {
 	if len(moves) == 0 {
 		return
+	}
+	if moves[0].Inode != 0 {
+		// Files that give up space go first, and then each volume's together.
+		slices.SortStableFunc(moves, func(a, b qos.Move) int {
+			return cmp.Or(cmp.Compare(math.Copysign(1, a.Saving), math.Copysign(1, b.Saving)), cmp.Compare(a.Volume, b.Volume), cmp.Compare(a.To, b.To))
+		})
 	}
 	endings := make([]ending, len(moves))
 	for first, end := 0, 0; first < len(moves) && ctx.Err() == nil; first = end {

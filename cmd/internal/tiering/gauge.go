@@ -37,6 +37,7 @@ type gauges struct {
 type gauge struct {
 	last    fs.VolumeStatus
 	traffic qos.Traffic
+	chores  float64            // turns a second that moved no data: syncs, and metadata
 	busy    map[string]float64 // by backing
 	source  string             // the one backing that served the sample, if there is one
 }
@@ -49,6 +50,7 @@ func (g *gauge) update(v *fs.Volume, s fs.VolumeStatus, elapsed, memory time.Dur
 	t.Requests = blend(t.Requests, float64(requests))
 	t.Reference = blend(t.Reference, (now.Reference - before.Reference).Seconds())
 	t.Backlogged = blend(t.Backlogged, (now.Backlogged - before.Backlogged).Seconds())
+	g.chores = blend(g.chores, max(float64(now.Wait.Count()-before.Wait.Count())-float64(requests), 0))
 	for name, footprint := range s.Backings {
 		g.busy[name] = blend(g.busy[name], max(footprint.DeviceTime-g.last.Backings[name].DeviceTime, 0).Seconds())
 	}
@@ -64,6 +66,19 @@ func (g *gauge) update(v *fs.Volume, s fs.VolumeStatus, elapsed, memory time.Dur
 		*t = qos.Traffic{}
 	}
 	g.last = s
+}
+
+// syncs estimates the syncs a second, from the reference time that reads and writes do not explain.
+func (g *gauge) syncs(reference *learn.Model) float64 {
+	t, each := g.traffic, reference.Traits().Sync.Seconds()
+	if len(t.Sample) == 0 || each == 0 {
+		return 0
+	}
+	var prices time.Duration
+	for _, s := range t.Sample {
+		prices += s.Price
+	}
+	return min(max(t.Reference-t.Requests*prices.Seconds()/float64(len(t.Sample)), 0)/each, g.chores)
 }
 
 // sourceBetween names the backing that did nearly all of a volume's work between two readings, if one did.
@@ -126,6 +141,8 @@ func (gs *gauges) describe(host *qos.Host, book *admission.Book, c fs.VolumeConf
 	traffic := g.traffic
 	if v.BestEffort {
 		traffic.Reference = 0
+	} else {
+		traffic.Syncs = g.syncs(c.Reference)
 	}
 	for i, load := range host.Price(traffic) {
 		b := &host.Backings[i]

@@ -104,7 +104,7 @@ func (m *Manager) Predict(ctx context.Context, q api.Question) (api.Prediction, 
 	}
 	var c forecast.Case
 	var stale bool
-	before := v.Status()
+	before, start := v.Status(), time.Now()
 	err = watch(ctx, v, max(q.Seconds, harvestEvery.Seconds()), maxSample, func(requests []qos.Served) error {
 		c.Sample = append(c.Sample, requests...)
 		return nil
@@ -112,8 +112,9 @@ func (m *Manager) Predict(ctx context.Context, q api.Question) (api.Prediction, 
 	if err != nil {
 		return api.Prediction{}, err
 	}
+	c.Backlogged = (v.Status().Usage.Backlogged - before.Usage.Backlogged).Seconds() / time.Since(start).Seconds()
 	if len(c.Sample) < forecast.MinRequests {
-		c.Sample, before, stale = lastBurst(v.Account().Recent()), fs.VolumeStatus{}, true
+		c.Sample, c.Backlogged, before, stale = lastBurst(v.Account().Recent()), 0, fs.VolumeStatus{}, true
 	}
 	if len(c.Sample) < forecast.MinRequests {
 		return api.Prediction{}, api.Errorf(api.Failed, "volume %q has sent too few requests to a device to go by; ask again while it is at work, or give a longer --duration", q.Volume)

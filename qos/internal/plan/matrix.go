@@ -13,6 +13,7 @@ import (
 type Traffic struct {
 	Sample     []sched.Served // consecutive requests
 	Requests   float64        // a second
+	Syncs      float64        // a second, which the sample leaves out
 	Reference  float64        // reference seconds served a second; 0 for a best-effort volume
 	Backlogged float64        // the part of the time with a request outstanding
 }
@@ -68,7 +69,7 @@ func (h *Host) Price(t Traffic) []float64 {
 	loads := make([]float64, len(h.Backings))
 	for i := range h.Backings {
 		b := &h.Backings[i]
-		loads[i] = t.Requests * t.SecondsOn(b.Model) * b.factor()
+		loads[i] = (t.Requests*t.SecondsOn(b.Model) + t.Syncs*b.Model.Traits().Sync.Seconds()) * b.factor()
 	}
 	scale := 1.0
 	if t.Reference > 0 {

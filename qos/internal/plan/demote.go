@@ -126,7 +126,7 @@ func (r *round) coldest(b int) []candidate {
 				}
 				h := known.at(r.now)
 				c.worth = max(h.seconds(&r.host.Backings[to])-h.seconds(source), 0)
-				c.rate = c.worth / h.window(r.now, r.policy.Patience)
+				c.rate = c.worth / h.window(r.now, r.period())
 			}
 			if last != nil && byDensity(c, *last) > 0 {
 				return

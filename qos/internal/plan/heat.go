@@ -80,9 +80,10 @@ func (h *heat) seconds(b *Backing) (sum float64) {
 	return sum
 }
 
-// window is the time over which the remembered requests came, faded as they are.
-func (h *heat) window(now time.Time, least time.Duration) float64 {
-	return max(halfLife.Seconds()/math.Ln2*(1-fading(since(h.First, now))), least.Seconds())
+// window is the time over which the remembered requests came, faded as they are. The first
+// came before they were reported, by about half a period.
+func (h *heat) window(now time.Time, period time.Duration) float64 {
+	return halfLife.Seconds() / math.Ln2 * (1 - fading(since(h.First, now)+period/2))
 }
 
 // streamed reports whether a file of this size is mostly read or written in order.

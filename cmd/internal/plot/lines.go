@@ -45,9 +45,15 @@ func (l Lines) SVG() []byte {
 			c.text(x(tick), top+height+17, `text-anchor="middle"`, label(tick))
 		}
 		for j, series := range panel.Series {
-			c.body.WriteString(`<polyline points="`)
+			c.body.WriteString(`<path d="`)
+			pen := "M"
 			for k, value := range series {
-				fmt.Fprintf(&c.body, "%.1f,%.1f ", x((float64(k)+0.5)*l.Step), y(value))
+				if ys.logarithmic && value < ys.low {
+					pen = "M" // there is no place for it, and the line breaks
+					continue
+				}
+				fmt.Fprintf(&c.body, "%s%.1f,%.1f", pen, x((float64(k)+0.5)*l.Step), y(value))
+				pen = "L"
 			}
 			fmt.Fprintf(&c.body, "\" fill=\"none\" stroke=\"%s\" stroke-width=\"1.6\" stroke-linejoin=\"round\"/>\n", colour(j))
 		}

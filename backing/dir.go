@@ -92,9 +92,10 @@ func (d *Dir) measure(r *root) (Space, error) {
 		return Space{}, d.offline(err)
 	}
 	d.memory.Store(st.Type == unix.TMPFS_MAGIC || uint32(st.Type) == unix.RAMFS_MAGIC)
+	blockBytes := int64(st.Bsize) //nolint:unconvert // its type depends on the architecture
 	space := Space{
-		FreeBytes:  int64(st.Bavail) * int64(st.Bsize),
-		TotalBytes: int64(st.Blocks) * int64(st.Bsize),
+		FreeBytes:  int64(st.Bavail) * blockBytes,
+		TotalBytes: int64(st.Blocks) * blockBytes,
 		ReadOnly:   st.Flags&unix.ST_RDONLY != 0,
 		Mount:      r.mount,
 	}

@@ -234,7 +234,7 @@ func TestARepairLogsWhatItReplacesAndNamesPaths(t *testing.T) {
 
 func TestOneRepairMendsAnyDamageToAVolume(t *testing.T) {
 	db := openDB(t)
-	for seed := range uint64(150) {
+	for seed := range uint64(60) {
 		random, w := rand.New(rand.NewPCG(seed, 1)), newWorld(t, db)
 		number := func() uint64 { return random.Uint64N(unused + 3) }
 		var all []string

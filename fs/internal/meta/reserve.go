@@ -67,7 +67,7 @@ func (r *reserve) free() int64 {
 	if err := unix.Statfs(r.dir, &st); err != nil || st.Blocks == 0 {
 		return 1 << 50 // there is no telling; let the write say what is wrong
 	}
-	return int64(st.Bavail) * int64(st.Bsize)
+	return int64(st.Bavail) * int64(st.Bsize) //nolint:unconvert // its type depends on the architecture
 }
 
 func allocate(path string) error {

@@ -18,7 +18,7 @@ func TestConformance(t *testing.T) {
 	t.Setenv("CI", "true") // a skip must not pass for conformance
 	n := startNode(t, "n", "--model", "iops=1000000,bandwidth=100GB/s")
 	// Built as make builds the driver, so that gRPC is not compiled again.
-	cmd := exec.Command("go", "test", "-trimpath", "-count=1", "-v", "-ginkgo.no-color")
+	cmd := exec.Command("go", "test", "-trimpath", "-vet=off", "-count=1", "-v", "-ginkgo.no-color")
 	cmd.Dir, cmd.Stdout, cmd.Stderr = "conformance", os.Stdout, os.Stderr
 	cmd.Env = append(cmd.Environ(), "CGO_ENABLED=0", "VSDFS_CSI_ENDPOINT="+n.endpoint(), "VSDFS_CSI_TARGETS="+n.Path("pods"), "VSDFS_CSI_BINARY="+harness.DriverBinary(t))
 	harness.Must(t, cmd.Run())

@@ -5,7 +5,7 @@ GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: build demo test csi-sanity lint clean
+.PHONY: bench build demo test csi-sanity lint clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/...
@@ -34,3 +34,8 @@ bin/golangci-lint-%/golangci-lint:
 
 clean:
 	rm -rf bin dist
+
+# Needs fio and mergerfs, root, and an otherwise idle machine.
+bench:
+	$(GO) test -p 1 -run '^$$' -bench 'Next|Transfer|Namespace' ./learn ./qos/... ./fs/...
+	$(GO) test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/bench

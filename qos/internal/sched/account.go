@@ -19,6 +19,12 @@ const (
 	transitTime           = 60 * time.Microsecond
 	transitBytesPerSecond = 4e9
 	maxTransitDebt        = 4 * time.Millisecond
+
+	// depthMemory is how long a volume's queue depth is believed after it was last seen. A backing
+	// that answers at once never lets the queue show, though the program keeps it full.
+	depthMemory = 50 * time.Millisecond
+	// Unless it is strict, a volume is owed 1/margin more than its model says, since models err.
+	margin = 12
 )
 
 // An Account is one volume's reference clock: the time at which the reference would have finished
@@ -36,6 +42,8 @@ type Account struct {
 
 	outstanding      int // requests waiting or in service, and holds
 	transfers, syncs int // the outstanding ones of these kinds
+	depth            int // the most transfers outstanding lately
+	depthSeen        time.Duration
 	changed          time.Duration
 	transit          time.Duration // of the pause that began at changed
 	idle             time.Duration // of the reference, since the last transfer
@@ -177,7 +185,10 @@ func (a *Account) dispatch(now time.Duration, r *Request) {
 	a.advanceLocked(now)
 	a.usage.Waiting--
 	a.usage.Wait.observe(now - r.arrival)
-	r.depth = max(a.transfers, 1)
+	if r.Kind == Transfer && (a.transfers >= a.depth || now-a.depthSeen > depthMemory) {
+		a.depth, a.depthSeen = a.transfers, now
+	}
+	r.depth = a.transfers
 	r.price = a.chargeLocked(now, r.Work)
 	a.mu.Unlock()
 }
@@ -205,7 +216,7 @@ func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
 	var price time.Duration
 	switch w.Kind {
 	case Transfer:
-		price = a.stream.Next(w.Request, a.idle, max(a.transfers, 1))
+		price = a.stream.Next(w.Request, a.idle, max(a.depth, 1))
 		a.idle = 0
 	case Sync, DataSync: // those outstanding together share one commit, as they do on a journal
 		price = a.stream.Sync(w.Kind == DataSync) / time.Duration(max(a.syncs, 1))
@@ -216,8 +227,10 @@ func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
 
 	clock := time.Duration(a.clock.Load())
 	next := clock + price
-	if clock > now && !a.strict.Load() {
-		next = max(clock, min(next, now+SlotLength)) // spare time is never held against a volume
+	if !a.strict.Load() {
+		if next -= price / margin; clock > now {
+			next = max(clock, min(next, now+SlotLength)) // spare time is never held against a volume
+		}
 	}
 	a.clock.Store(int64(next))
 	return price

@@ -161,6 +161,10 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	switch r.Kind {
 	case Transfer:
 		d.lastQueue, d.lastEnd = q, r.Address+r.Size
+		if q.run++; r.Address != q.end {
+			q.run = 0
+		}
+		q.end = d.lastEnd
 	case Sync, DataSync:
 		q.syncing++
 	}

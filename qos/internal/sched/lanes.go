@@ -1,6 +1,9 @@
 package sched
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 const (
 	aloneDepth = 256
@@ -36,7 +39,7 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 		if l.waiting+l.inFlight > 0 {
 			return nil, d.nextWake(0)
 		}
-		return nil, d.nextWake(l.expectedUntil(longPause))
+		return nil, d.nextWake(l.awaitedUntil())
 	}
 	return d.dispatch(now, q, t), 0
 }
@@ -47,9 +50,18 @@ func (q *Queue) outranks(other *Queue, t tier) bool {
 	return other != q && (own < t || own == t && q.used[t] < other.used[t])
 }
 
+// awaitedUntil is how long an idle queue that is catching up keeps its room. A program that paces
+// itself pauses longer as soon as its replies come sooner, so the wait goes by its longest pause.
+func (q *Queue) awaitedUntil() time.Duration {
+	if q.expectedUntil(longPause) == q.idleSince {
+		return q.idleSince
+	}
+	return q.idleSince + min(2*slices.Max(q.pauses[:])+briefPause, longPause)
+}
+
 // lagging returns the queue that is catching up, if it is still at work.
 func (d *Device) lagging(now time.Duration) *Queue {
-	if l := d.lagger; l != nil && l.waiting+l.inFlight == 0 && now >= l.expectedUntil(longPause) {
+	if l := d.lagger; l != nil && l.waiting+l.inFlight == 0 && now >= l.awaitedUntil() {
 		d.lagger = nil
 	}
 	return d.lagger

@@ -36,6 +36,9 @@ type Queue struct {
 	byTier, byWake position
 	used           [tierCount]time.Duration // service received in each tier; the least goes first
 
+	end int64 // of its last transfer
+	run int   // transfers in a row that began where the one before ended
+
 	idleSince time.Duration
 	pauses    [5]time.Duration // the latest times from running dry to the next request
 	lastPause int

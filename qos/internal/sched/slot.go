@@ -18,6 +18,11 @@ const (
 	longPause = 25 * time.Millisecond
 
 	minSeekingDepth = 4
+
+	// arrayParallelism is more than one actuator gains by reordering its queue.
+	arrayParallelism = 2.5
+	// streamRun is how many requests in a row make a stream.
+	streamRun = 16
 )
 
 // A slot gives a device that seeks to one queue for a while, so that its locality survives.
@@ -52,13 +57,20 @@ func (d *Device) nextInSlot(now time.Duration) (*Request, time.Duration) {
 	switch {
 	case q == nil:
 		return nil, d.nextWake(0)
-	case q != s.owner && now < blockedUntil:
+	case q != s.owner && now < blockedUntil && !d.overlaps(s.owner, q):
 		return nil, blockedUntil
 	case q == s.owner && !d.hasRoom(now, q, t, 0):
 		return nil, d.whenStalled(now)
 	}
 	*s = slot{owner: q, tier: t, single: starved, start: now}
 	return d.serveSlot(now)
+}
+
+// overlaps reports whether next may begin while the slot of last drains. On an array most members
+// would stand idle meanwhile, and two queues that seek anyway have no locality to lose.
+func (d *Device) overlaps(last, next *Queue) bool {
+	members := d.traits.Parallelism
+	return members >= arrayParallelism && max(last.run, next.run) < streamRun && float64(d.inFlight) < 2*members
 }
 
 // serveSlot starts the owner's next request, if the device has room for it.

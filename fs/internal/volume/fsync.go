@@ -7,6 +7,7 @@ import (
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
+	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
@@ -30,6 +31,7 @@ func (v *Volume) Fsync(c *Caller, inode, handle uint64, dataOnly bool) error {
 	}
 	n.mu.Unlock()
 	if hadData {
+		v.activity.note(inode, learn.Write, 0, false) // a synced log seeks, however sequential its writes
 		if err := v.syncData(c, []syncGoal{goal}, work); err != nil {
 			return err
 		}

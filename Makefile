@@ -1,14 +1,41 @@
 GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+NFPM_VERSION := v2.48.0
+NFPM ?= bin/nfpm-$(NFPM_VERSION)/nfpm
+TSC ?= npx --yes --package typescript@7.1.2 tsc
+
+# Needed only outside a git checkout, where Go cannot tell the version.
+VERSION ?=
+
+PREFIX ?= /usr/local
+# mount(8) looks for its helpers in /sbin alone.
+HELPERDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/sbin,$(PREFIX)/sbin)
+ZSHDIR ?= site-functions
+BINARY ?= bin/vsdfs
 
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: bench build demo test csi-sanity lint clean
+.PHONY: bench build install package demo test csi-sanity lint clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/...
+	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/vsdfs/vsdfs/cmd/internal/version.stamp=$(VERSION)' -o bin/ ./cmd/...
+
+# So that "sudo make install" needs no Go after "make".
+bin/vsdfs: go.mod $(shell find backing cmd fs learn qos -type f)
+	$(MAKE) build
+
+install: $(BINARY)
+	BINARY='$(BINARY)' DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' HELPERDIR='$(HELPERDIR)' ZSHDIR='$(ZSHDIR)' cmd/vsdfs/packaging/install.sh
+
+package: build $(NFPM)
+	rm -rf dist
+	$(MAKE) install DESTDIR=dist/root PREFIX=/usr HELPERDIR=/usr/sbin ZSHDIR=vendor-completions
+	GOARCH=$$($(GO) env GOARCH) VERSION=$$(bin/vsdfs --version | sed 's/^vsdfs //; s/^devel$$/0.0.0-devel/') \
+		$(NFPM) package --config cmd/vsdfs/packaging/deb/nfpm.yaml --packager deb --target dist
+	cp bin/vsdfs dist/vsdfs-linux-$$($(GO) env GOARCH)
+	rm -rf dist/root
 
 # It builds vsdfs alone, so as not to wait for the CSI driver's gRPC.
 demo:
@@ -28,9 +55,13 @@ lint: $(GOLANGCI_LINT)
 	$(GO) mod tidy -C tests/csi/conformance -diff
 	CGO_ENABLED=0 $(GO) vet -C tests/csi/conformance -trimpath
 	$(GOLANGCI_LINT) fmt --diff tests/csi/conformance
+	$(TSC) --project cmd/internal/page
 
 bin/golangci-lint-%/golangci-lint:
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+bin/nfpm-%/nfpm:
+	GOBIN=$(abspath $(@D)) $(GO) install github.com/goreleaser/nfpm/v2/cmd/nfpm@$*
 
 clean:
 	rm -rf bin dist

@@ -1,12 +1,9 @@
 package tests
 
 import (
-	"math/rand/v2"
 	"os"
 	"regexp"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
@@ -14,22 +11,10 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
 
-// directFile makes a file of blocks, and opens it past the page cache with an aligned buffer.
-func directFile(t *testing.T, path string, blocks int) (*os.File, []byte) {
-	t.Helper()
-	block, err := syscall.Mmap(-1, 0, 4096, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
-	harness.Must(t, err, os.WriteFile(path, make([]byte, blocks*len(block)), 0o644))
-	file, err := os.OpenFile(path, os.O_RDWR|syscall.O_DIRECT, 0)
-	harness.Must(t, err)
-	t.Cleanup(func() { harness.Must(t, file.Close(), syscall.Munmap(block)) })
-	harness.Must(t, file.Sync())
-	return file, block
-}
-
 func TestMetricsCountWhatTenantsDo(t *testing.T) {
 	t.Parallel()
 	d := harness.Start(t)
-	file, block := directFile(t, d.Volume("v", "--reference", "iops=100", "--size", "1G")+"/secret-name", 64)
+	file, block := harness.DirectFile(t, d.Volume("v", "--reference", "iops=100", "--size", "1G")+"/secret-name", 64)
 	d.Volume("gone")
 	d.Run("volume", "delete", "gone")
 	before := d.Metrics()
@@ -76,22 +61,6 @@ func TestMetricsCountWhatTenantsDo(t *testing.T) {
 	}
 }
 
-// keepReading reads at random from a new file until the test ends.
-func keepReading(t *testing.T, path string) {
-	t.Helper()
-	file, block := directFile(t, path, 256)
-	var reader sync.WaitGroup
-	t.Cleanup(reader.Wait)
-	reader.Go(func() {
-		for t.Context().Err() == nil {
-			if _, err := file.ReadAt(block, rand.Int64N(256)*4096); err != nil {
-				t.Error(err)
-				return
-			}
-		}
-	})
-}
-
 // The gaps are a hundredfold, so the verdicts do not depend on the host's speed.
 func TestAMissedPromiseIsExplained(t *testing.T) {
 	t.Parallel()
@@ -100,8 +69,8 @@ func TestAMissedPromiseIsExplained(t *testing.T) {
 	d.AddBacking("honest", "--emulate", "hdd-7200")
 	d.AddBacking("boastful", "--emulate", "hdd-7200", "--model", "nvme")
 	lost := d.AddBacking("lost")
-	keepReading(t, d.Volume("greedy", "--backing", "honest", "--reference", "nvme")+"/file")
-	keepReading(t, d.Volume("cheated", "--backing", "boastful", "--reference", "iops=10000,bandwidth=100MB/s")+"/file")
+	harness.KeepReading(t, d.Volume("greedy", "--backing", "honest", "--reference", "nvme")+"/file")
+	harness.KeepReading(t, d.Volume("cheated", "--backing", "boastful", "--reference", "iops=10000,bandwidth=100MB/s")+"/file")
 	d.Volume("stranded", "--backing", "lost")
 	harness.Must(t, os.Rename(lost, lost+".away"))
 

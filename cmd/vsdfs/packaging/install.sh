@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs bin/vsdfs and all that goes with it. "make install" runs this and sets its variables.
+# Installs vsdfs and all that goes with it. "make install" runs this and sets its variables.
 set -eu
 umask 022
 here=$(dirname "$0")
@@ -13,18 +13,18 @@ put() {
 	"$@" >"$file"
 }
 
-install -D bin/vsdfs "$DESTDIR$PREFIX/bin/vsdfs"
+install -D "$BINARY" "$DESTDIR$PREFIX/bin/vsdfs"
 mkdir -p "$DESTDIR$HELPERDIR"
 for helper in mount.vsdfs mount.fuse.vsdfs; do
 	ln -sf "$PREFIX/bin/vsdfs" "$DESTDIR$HELPERDIR/$helper"
 done
 put "$DESTDIR$PREFIX/lib/systemd/system/vsdfs.service" sed "s|@BINDIR@|$PREFIX/bin|" "$here/vsdfs.service"
 
-put "$share/bash-completion/completions/vsdfs" bin/vsdfs completion bash
-put "$share/fish/vendor_completions.d/vsdfs.fish" bin/vsdfs completion fish
-put "$share/zsh/$ZSHDIR/_vsdfs" bin/vsdfs completion zsh
+put "$share/bash-completion/completions/vsdfs" "$BINARY" completion bash
+put "$share/fish/vendor_completions.d/vsdfs.fish" "$BINARY" completion fish
+put "$share/zsh/$ZSHDIR/_vsdfs" "$BINARY" completion zsh
 
-put "$share/man/man1/vsdfs.1" bin/vsdfs man
+put "$share/man/man1/vsdfs.1" "$BINARY" man
 put "$share/man/man8/mount.vsdfs.8" cat "$here/mount.vsdfs.8"
 gzip -9nf "$share/man/man1/vsdfs.1" "$share/man/man8/mount.vsdfs.8"
 

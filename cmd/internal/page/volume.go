@@ -38,7 +38,7 @@ func newVolumeRow(v api.Volume, history []api.VolumeRates, w window) volumeRow {
 	if v.Reference == api.BestEffort {
 		throughput.Chart = chart.Area(units.Bandwidth, delivered)
 	} else {
-		attainments := over(func(r api.VolumeRates) (float64, float64) { return r.Attainment, r.Backlogged })
+		attainments := over(weighedAttainment)
 		var reference chart.Series
 		for i := range reference {
 			reference[i] = api.VolumeRates{DeviceBytesPerSecond: delivered[i], Attainment: attainments[i]}.ReferenceBytesPerSecond()
@@ -47,4 +47,13 @@ func newVolumeRow(v api.Volume, history []api.VolumeRates, w window) volumeRow {
 		throughput.Chart = chart.Against(units.Bandwidth, delivered, reference)
 	}
 	return volumeRow{v, []figure{attainment, throughput, latency}}
+}
+
+// weighedAttainment leaves out a sample that holds only the end of a request: that has the
+// request's backlog but not its price, and would look like a total miss.
+func weighedAttainment(r api.VolumeRates) (value, weight float64) {
+	if r.Attainment == 0 && r.Backlogged < 0.5 {
+		return 0, 0
+	}
+	return r.Attainment, r.Backlogged
 }

@@ -3,6 +3,7 @@ package chart
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -28,7 +29,7 @@ type Path struct {
 
 // Area draws values from zero up.
 func Area(format func(float64) string, values Series) Chart {
-	return area(format, values, ceiling(values.peak()))
+	return area(format, values, ceiling(values.reach()))
 }
 
 // Share draws values from 0 to 1.
@@ -38,7 +39,7 @@ func Share(values Series) Chart {
 
 // Against draws values as an area and their reference as a line, which has a gap wherever it is zero.
 func Against(format func(float64) string, values, reference Series) Chart {
-	top := ceiling(max(values.peak(), reference.peak()))
+	top := ceiling(max(values.reach(), reference.reach()))
 	c := area(format, values, top)
 	c.Paths = append(c.Paths, Path{"reference", line(reference.scaled(func(v float64) float64 {
 		if v == 0 {
@@ -51,11 +52,11 @@ func Against(format func(float64) string, values, reference Series) Chart {
 
 // Ratio draws how far values lie above or below 1, on a logarithmic scale with 1 in the middle.
 func Ratio(values Series) Chart {
-	const widest = 10 // doublings
+	const widest = 4 // doublings
 	doublings := values.scaled(func(v float64) float64 { return min(max(math.Log2(v), -widest), widest) })
-	reach := max(math.Ceil(doublings.scaled(math.Abs).peak()), 1)
-	levels := doublings.scaled(func(d float64) float64 { return 0.5 + d/reach/2 })
-	return Chart{fmt.Sprintf("%.0f×", math.Exp2(reach)), []Path{
+	extent := max(math.Ceil(doublings.scaled(math.Abs).peak()), 1)
+	levels := doublings.scaled(func(d float64) float64 { return 0.5 + d/extent/2 })
+	return Chart{fmt.Sprintf("%.0f×", math.Exp2(extent)), []Path{
 		{"above", fill(levels.scaled(func(l float64) float64 { return max(l, 0.5) }), 0.5)},
 		{"below", fill(levels.scaled(func(l float64) float64 { return min(l, 0.5) }), 0.5)},
 		{"reference", fmt.Sprintf("M0 %dH%d", y(0.5), Columns)},
@@ -78,6 +79,19 @@ func (s Series) peak() (peak float64) {
 		}
 	}
 	return peak
+}
+
+// reach is the most that a chart should show: the peak, unless a short burst that is over
+// would flatten all the rest. Such a burst runs off the top.
+func (s Series) reach() float64 {
+	const burst = Columns / 10
+	positive := slices.DeleteFunc(slices.Clone(s[:]), func(v float64) bool { return !(v > 0) })
+	if len(positive) <= 2*burst {
+		return s.peak()
+	}
+	latest := slices.Max(positive[len(positive)-burst:])
+	slices.Sort(positive)
+	return min(s.peak(), max(2*positive[len(positive)-1-burst], latest))
 }
 
 func (s Series) scaled(f func(float64) float64) Series {

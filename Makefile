@@ -5,8 +5,9 @@ NFPM_VERSION := v2.48.0
 NFPM ?= bin/nfpm-$(NFPM_VERSION)/nfpm
 TSC ?= npx --yes --package typescript@7.1.2 tsc
 
-# Needed only outside a git checkout, where Go cannot tell the version.
-VERSION ?=
+# From the latest tag, or else in the form of Go's pseudo-versions. Outside a git checkout, give it.
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || \
+	TZ=UTC git log -1 --abbrev=12 --date=format-local:%Y%m%d%H%M%S --format=v0.0.0-%cd-%h 2>/dev/null)
 
 PREFIX ?= /usr/local
 # mount(8) looks for its helpers in /sbin alone.
@@ -32,7 +33,7 @@ install: $(BINARY)
 package: build $(NFPM)
 	rm -rf dist
 	$(MAKE) install DESTDIR=dist/root PREFIX=/usr HELPERDIR=/usr/sbin ZSHDIR=vendor-completions
-	GOARCH=$$($(GO) env GOARCH) VERSION=$$(bin/vsdfs --version | sed 's/^vsdfs //; s/^devel$$/0.0.0-devel/') \
+	GOARCH=$$($(GO) env GOARCH) VERSION=$$(bin/vsdfs --version | sed 's/^vsdfs //; s/^devel$$/0.0.0-devel/; s/-\([0-9]*-g\)/+\1/') \
 		$(NFPM) package --config cmd/vsdfs/packaging/deb/nfpm.yaml --packager deb --target dist
 	cp bin/vsdfs dist/vsdfs-linux-$$($(GO) env GOARCH)
 	rm -rf dist/root

@@ -74,6 +74,15 @@ mount -o remount,bind,ro /
 cd /root/work
 `
 
+// unprofiled gives a model to a backing that would be profiled: the profile of a disk that other
+// tests are using would decide by chance which volumes are admitted.
+const unprofiled = `
+vsdfs() {
+	[[ $* != "backing add "* || $* =~ --(model|emulate|duration) ]] || set -- "$@" --model nvme
+	command vsdfs "$@"
+}
+`
+
 const startDaemon = `
 vsdfs serve &
 until vsdfs status >/dev/null 2>&1; do sleep 0.1; done
@@ -95,7 +104,7 @@ func TestTheManualsCommandsRun(t *testing.T) {
 			defer cancel()
 			// Whatever the script leaves running ends with its process namespace.
 			cmd := exec.CommandContext(ctx, "unshare", "--mount", "--net", "--pid", "--kill-child", "--mount-proc",
-				"bash", "-exc", confine+page.Script, harness.Binary(t))
+				"bash", "-exc", confine+unprofiled+page.Script, harness.Binary(t))
 			cmd.Dir, cmd.Env = t.TempDir(), []string{"HOME=/root", "PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin", "GORACE=atexit_sleep_ms=0"}
 			running.Go(func() {
 				if out, err := cmd.CombinedOutput(); err != nil {

@@ -57,7 +57,7 @@ func TestTheListenerOnlyShows(t *testing.T) {
 	t.Parallel()
 	d := harness.Start(t)
 	for _, path := range []string{"/v1/status", "/templates/page.html", "/assets/", "/assets/nothing", "/assets/..%2ftemplates%2fpage.html"} {
-		if status, _ := d.Get(path); status != http.StatusNotFound {
+		if status, _ := d.Get(path); status != http.StatusNotFound && status != http.StatusBadRequest {
 			t.Errorf("GET %s: %d", path, status)
 		}
 	}

@@ -23,6 +23,8 @@ type command struct {
 var (
 	listedCommand = regexp.MustCompile(`(?m)^  ([a-z]+) `)
 	listedFlag    = regexp.MustCompile(`(?m)^ +(?:(-\w), )?(--[\w-]+)( \S)?`)
+	bareFlag      = regexp.MustCompile(`^--[a-z][a-z-]*$`)
+	formatMark    = regexp.MustCompile(`^vsdfs [a-z]+ \d+$`) // the first line of a stored file
 	invocation    = regexp.MustCompile(`(?:^|[;&|(] *|\$\(|\b(?:sudo|until|do|time) |bin/)vsdfs ([^;&#>)]*)`)
 )
 
@@ -83,10 +85,13 @@ func (c command) check(words []string) error {
 // checkCode checks each call of vsdfs in code. Code that starts with a command or a flag is taken for the tail of one.
 func (c command) checkCode(code string) error {
 	code = strings.TrimSpace(code)
+	if formatMark.MatchString(code) {
+		return nil
+	}
 	first, _, _ := strings.Cut(code, " ")
 	if _, isCommand := c.children[first]; isCommand {
 		code = "vsdfs " + code
-	} else if flag, _, _ := strings.Cut(first, "="); regexp.MustCompile(`^--\w`).MatchString(flag) {
+	} else if flag, _, _ := strings.Cut(first, "="); bareFlag.MatchString(flag) {
 		if !slices.ContainsFunc(c.all(), func(c command) bool { _, has := c.flags[flag]; return has }) {
 			return fmt.Errorf("no command has %s", flag)
 		}

@@ -39,7 +39,9 @@ type State struct {
 // Register serves the page at / and its files under /assets/.
 func Register(mux *http.ServeMux, read func() State) {
 	mux.Handle("GET /{$}", guarded(&handler{read: read}))
-	mux.Handle("GET /assets/{name}", guarded(http.FileServerFS(files)))
+	mux.Handle("GET /assets/{name}", guarded(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		http.ServeFileFS(w, r, files, "assets/"+r.PathValue("name")) // it refuses ".."
+	})))
 }
 
 func guarded(next http.Handler) http.Handler {

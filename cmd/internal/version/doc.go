@@ -3,7 +3,7 @@ package version
 
 import "runtime/debug"
 
-// stamp is set by the linker, for "make VERSION=v1.2.3": outside a git checkout Go records no version.
+// stamp is set by the linker, since Go records no version outside a git checkout or with -buildvcs=false.
 var stamp string
 
 // String gives the version that the build was given, or else the module version

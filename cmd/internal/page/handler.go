@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
@@ -25,7 +27,7 @@ var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"inert":   terminal.Inert, // HTML escaping leaves direction overrides in force
 		"percent": units.Percent,
-		"size":    func(bytes int64) units.Size { return units.Size(bytes) },
+		"size":    func(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) },
 	}).ParseFS(files, "templates/*.html"))
 })
 

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
@@ -51,7 +52,7 @@ func Troubles(s api.Status) (troubles []string) {
 	}
 	for _, b := range s.Backings {
 		if b.Problem != "" {
-			add("Backing %s is %s: %s.", b.Name, b.Health, b.Problem)
+			add("Backing %s is %s: %s.", b.Name, b.Health, strings.TrimPrefix(b.Problem, fmt.Sprintf("backing %q is %s: ", b.Name, b.Health)))
 		}
 	}
 	troubles = append(troubles, dumpTroubles(s.Backings)...)

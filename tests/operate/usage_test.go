@@ -112,10 +112,17 @@ func TestEveryCommandAndFlagShownExists(t *testing.T) {
 			t.Errorf("the check passes %q", wrong)
 		}
 	}
+	// The CSI driver is slow to build, so its flags are looked up in its source.
+	driver := read(t, projectPath(t, "cmd/vsdfs-csi/main.go"))
+	driverFlag := func(code string) bool {
+		flag, _, _ := strings.Cut(strings.ReplaceAll(code, "=", " "), " ")
+		return bareFlag.MatchString(flag) && strings.Contains(driver, `"`+flag[2:]+`"`)
+	}
 	shown := make(map[string][]string)
 	for path, page := range pages(t) {
 		shown[filepath.Base(path)] = page.Code
 	}
+	shown["kubernetes.md"] = slices.DeleteFunc(shown["kubernetes.md"], driverFlag)
 	for _, c := range root.all() {
 		shown["help"] = append(shown["help"], c.examples...)
 	}

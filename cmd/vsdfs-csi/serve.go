@@ -35,9 +35,13 @@ func serve(ctx context.Context, config csidriver.Config, socket string) error {
 		return err
 	case <-ctx.Done():
 	}
-	go server.GracefulStop()
+	answered := make(chan struct{})
+	go func() {
+		server.GracefulStop()
+		close(answered)
+	}()
 	select {
-	case <-ended:
+	case <-answered:
 	case <-time.After(answerGrace):
 	}
 	config.Log.Info("stopped")

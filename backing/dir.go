@@ -173,7 +173,10 @@ func (d *Dir) withRoot(f func(fd int) error) error {
 	}
 	err = f(r.fd)
 	d.mu.Lock()
-	r.users--
+	// Work that keeps failing, and being tried again, must not keep the disk from being unmounted.
+	if r.users--; d.root == r && err != nil && !errors.Is(err, fs.ErrNotExist) {
+		d.root = nil
+	}
 	d.closeIfUnusedLocked(r)
 	d.mu.Unlock()
 	return d.calls.note(err)

@@ -30,8 +30,24 @@ func noted[T any](d *draw, value T) T {
 	return value
 }
 
-// name picks a path in the tree, mostly in a directory that exists.
-func (d *draw) name() string {
+// name picks a path in the tree that is mostly taken, and newName one that is mostly free.
+func (d *draw) name() string    { return d.prefer(true) }
+func (d *draw) newName() string { return d.prefer(false) }
+
+func (d *draw) prefer(taken bool) string {
+	name := d.anyName()
+	for tries := d.IntN(5); tries > 0 && (unix.Lstat(d.plain.path(name), new(unix.Stat_t)) == nil) != taken; tries-- {
+		name = d.anyName()
+	}
+	if d.IntN(200) == 0 {
+		name += strings.Repeat("x", 255)
+	}
+	d.paths = append(d.paths, name, path.Dir(name))
+	return noted(d, name)
+}
+
+// anyName picks a path, mostly in a directory that exists.
+func (d *draw) anyName() string {
 	name := pick(d.Rand, names...)
 	for depth := 0; depth < 3 && d.IntN(3) > 0; depth++ {
 		var st unix.Stat_t
@@ -40,11 +56,7 @@ func (d *draw) name() string {
 		}
 		name += "/" + pick(d.Rand, names...)
 	}
-	if d.IntN(200) == 0 {
-		name += strings.Repeat("x", 255)
-	}
-	d.paths = append(d.paths, name, path.Dir(name))
-	return noted(d, name)
+	return name
 }
 
 // slot picks a place for an open file, mostly one that has a file.

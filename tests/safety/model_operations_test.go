@@ -29,9 +29,8 @@ func pickKind(r *rand.Rand) operationKind {
 	}
 }
 
-// onPath makes an operation of a call on a random path.
-func onPath(d *draw, call func(path string) error) operation {
-	name := d.name()
+// onPath makes an operation of a call on a path in the tree.
+func onPath(name string, call func(path string) error) operation {
 	return func(s *side) (any, error) { return nil, call(s.path(name)) }
 }
 
@@ -106,7 +105,7 @@ var operationKinds = []operationKind{
 	{"open", 10, func(d *draw) operation {
 		flags := oneOf(d, unix.O_RDWR, unix.O_RDWR, unix.O_RDWR, unix.O_RDONLY, unix.O_WRONLY) |
 			oneOf(d, 0, unix.O_CREAT, unix.O_CREAT, unix.O_CREAT|unix.O_EXCL, unix.O_CREAT|unix.O_TRUNC, unix.O_NOFOLLOW)
-		return opening(d, d.name(), flags|oneOf(d, 0, 0, 0, 0, 0, unix.O_APPEND, unix.O_DSYNC))
+		return opening(d, d.prefer(d.IntN(2) == 0), flags|oneOf(d, 0, 0, 0, 0, 0, unix.O_APPEND, unix.O_DSYNC))
 	}},
 	{"open unnamed", 1, func(d *draw) operation { return opening(d, path.Dir(d.name()), unix.O_TMPFILE|unix.O_RDWR) }},
 	{"open direct", 2, func(d *draw) operation {
@@ -137,7 +136,7 @@ var operationKinds = []operationKind{
 	}},
 	{"truncate", 2, func(d *draw) operation {
 		size, _ := d.span()
-		return onPath(d, func(path string) error { return unix.Truncate(path, size) })
+		return onPath(d.name(), func(path string) error { return unix.Truncate(path, size) })
 	}},
 	{"fallocate", 3, func(d *draw) operation {
 		const keep = unix.FALLOC_FL_KEEP_SIZE
@@ -157,54 +156,54 @@ var operationKinds = []operationKind{
 			return unix.CopyFileRange(s.files[from], new(int64(0)), s.files[to], new(off), size, 0)
 		}
 	}},
-	{"mkdir", 5, func(d *draw) operation {
+	{"mkdir", 3, func(d *draw) operation {
 		mode := d.mode()
-		return onPath(d, func(path string) error { return unix.Mkdir(path, mode) })
+		return onPath(d.newName(), func(path string) error { return unix.Mkdir(path, mode) })
 	}},
 	{"mknod", 1, func(d *draw) operation {
 		mode := d.mode() | oneOf[uint32](d, unix.S_IFREG, unix.S_IFIFO, unix.S_IFSOCK, unix.S_IFCHR)
-		return onPath(d, func(path string) error { return unix.Mknod(path, mode, int(unix.Mkdev(240, 300))) }) // both sides are nodev
+		return onPath(d.newName(), func(path string) error { return unix.Mknod(path, mode, int(unix.Mkdev(240, 300))) }) // both sides are nodev
 	}},
 	{"symlink", 1, func(d *draw) operation {
 		target := oneOf(d, names...) // never out of the tree
-		return onPath(d, func(path string) error { return unix.Symlink(target, path) })
+		return onPath(d.newName(), func(path string) error { return unix.Symlink(target, path) })
 	}},
 	{"link", 2, func(d *draw) operation {
-		from, to := d.name(), d.name()
+		from, to := d.name(), d.newName()
 		return func(s *side) (any, error) { return nil, unix.Link(s.path(from), s.path(to)) }
 	}},
 	{"link an open file", 2, func(d *draw) operation {
-		slot, to := d.slot(), d.name()
+		slot, to := d.slot(), d.newName()
 		return func(s *side) (any, error) {
 			return nil, unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", s.files[slot]), unix.AT_FDCWD, s.path(to), unix.AT_SYMLINK_FOLLOW)
 		}
 	}},
-	{"unlink", 7, func(d *draw) operation { return onPath(d, unix.Unlink) }},
-	{"rmdir", 2, func(d *draw) operation { return onPath(d, unix.Rmdir) }},
+	{"unlink", 7, func(d *draw) operation { return onPath(d.name(), unix.Unlink) }},
+	{"rmdir", 3, func(d *draw) operation { return onPath(d.name(), unix.Rmdir) }},
 	{"rename", 6, func(d *draw) operation {
-		from, to, flags := d.name(), d.name(), oneOf[uint](d, 0, 0, 0, 0, unix.RENAME_NOREPLACE, unix.RENAME_EXCHANGE, unix.RENAME_WHITEOUT)
+		from, to, flags := d.name(), d.prefer(d.IntN(2) == 0), oneOf[uint](d, 0, 0, 0, 0, unix.RENAME_NOREPLACE, unix.RENAME_EXCHANGE, unix.RENAME_WHITEOUT)
 		return func(s *side) (any, error) {
 			return nil, unix.Renameat2(unix.AT_FDCWD, s.path(from), unix.AT_FDCWD, s.path(to), flags)
 		}
 	}},
 	{"chmod", 4, func(d *draw) operation {
 		mode := d.mode()
-		return onPath(d, func(path string) error { return unix.Chmod(path, mode) })
+		return onPath(d.name(), func(path string) error { return unix.Chmod(path, mode) })
 	}},
 	{"chown", 3, func(d *draw) operation {
 		uid, gid := oneOf(d, -1, 0, 1001, 1002, 1003), oneOf(d, -1, 2001, 2002, 2003)
-		return onPath(d, func(path string) error { return unix.Lchown(path, uid, gid) })
+		return onPath(d.name(), func(path string) error { return unix.Lchown(path, uid, gid) })
 	}},
 	{"utimes", 4, func(d *draw) operation {
 		then := unix.Timespec{Sec: d.Int64N(3e9) - 15e8, Nsec: d.Int64N(1e9)}
 		times := []unix.Timespec{then, oneOf(d, then, then, then, unix.Timespec{Nsec: unix.UTIME_NOW}, unix.Timespec{Nsec: unix.UTIME_OMIT})}
-		return onPath(d, func(path string) error {
+		return onPath(d.name(), func(path string) error {
 			return unix.UtimesNanoAt(unix.AT_FDCWD, path, times, unix.AT_SYMLINK_NOFOLLOW)
 		})
 	}},
 	{"access", 2, func(d *draw) operation {
 		want := oneOf[uint32](d, unix.R_OK, unix.W_OK, unix.X_OK)
-		return onPath(d, func(path string) error { return unix.Faccessat2(unix.AT_FDCWD, path, want, unix.AT_EACCESS) })
+		return onPath(d.name(), func(path string) error { return unix.Faccessat2(unix.AT_FDCWD, path, want, unix.AT_EACCESS) })
 	}},
 	{"readdir", 3, func(d *draw) operation {
 		name := path.Dir(d.name())
@@ -219,11 +218,11 @@ var operationKinds = []operationKind{
 		if slices.Contains(xattrNames[3:5], name) {
 			value = d.acl()
 		}
-		return onPath(d, func(path string) error { return unix.Lsetxattr(path, name, value, flags) })
+		return onPath(d.name(), func(path string) error { return unix.Lsetxattr(path, name, value, flags) })
 	}},
 	{"removexattr", 2, func(d *draw) operation {
 		name := oneOf(d, xattrNames...)
-		return onPath(d, func(path string) error { return unix.Lremovexattr(path, name) })
+		return onPath(d.name(), func(path string) error { return unix.Lremovexattr(path, name) })
 	}},
 	{"getxattr", 2, func(d *draw) operation {
 		name, attribute := d.name(), oneOf(d, xattrNames[:5]...)

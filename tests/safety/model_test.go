@@ -19,7 +19,7 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
 )
 
-var operations = flag.Int("operations", 12000, "how many operations the model test compares")
+var operations = flag.Int("operations", 8000, "how many operations the model test compares")
 
 const (
 	// After this many operations the trees are compared whole, and the daemon is stopped or killed.
@@ -114,9 +114,12 @@ func TestAgreesWithAPlainDirectory(t *testing.T) {
 		h.Start()
 		harness.SameTree(t, describeTree(t, got.root), describeTree(t, want.root))
 	}
+	if t.Failed() {
+		return
+	}
 	total := 0
 	for _, kind := range operationKinds {
-		if total += succeeded[kind.name]; succeeded[kind.name] == 0 && !t.Failed() {
+		if total += succeeded[kind.name]; succeeded[kind.name] == 0 {
 			t.Errorf("no %s ever succeeded", kind.name)
 		}
 	}

@@ -68,8 +68,9 @@ func (v *Volume) replaceLocked(c *Caller, from, to name, leaveWhiteout bool) (er
 		}
 	}
 	var whiteout *node
+	var lists inherited
 	if leaveWhiteout {
-		if whiteout, _, err = v.newNodeLocked(c, from.dir, NewFile{Mode: syscall.S_IFCHR}); err != nil {
+		if whiteout, lists, err = v.newNodeLocked(c, from.dir, NewFile{Mode: syscall.S_IFCHR}); err != nil {
 			return err
 		}
 	}
@@ -81,7 +82,7 @@ func (v *Volume) replaceLocked(c *Caller, from, to name, leaveWhiteout bool) (er
 	}
 	v.arriveLocked(from, to, now)
 	if whiteout != nil {
-		v.bearLocked(whiteout, nil)
+		v.bearLocked(whiteout, lists)
 		v.addEntryLocked(from.dir, from.text, whiteout.attr(), now)
 	}
 	return nil

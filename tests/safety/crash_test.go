@@ -17,15 +17,21 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
 )
 
+const defaultRounds = 4
+
 var (
-	rounds      = flag.Int("rounds", 4, "how many crashes each crash test survives")
+	rounds      = flag.Int("rounds", defaultRounds, "how many crashes each crash test survives")
 	diskCommand = flag.String("disk-command", "", "a `program` that makes the disks for power cuts; see testdisk.From")
 	diskKinds   = flag.String("disk-kinds", "flash,hdd,flash", "what that program should make for the state folder and the two backings")
 )
 
 func TestKills(t *testing.T) {
 	t.Parallel()
-	newTrial(t, hardware{}).run(func(c *trial) { c.Kill() })
+	var hw hardware
+	if *rounds > defaultRounds { // each start and stop syncs the backings' file systems, with all else that is on them
+		hw = hardware{state: testdisk.New(t, "512M"), a: testdisk.New(t, "512M"), b: testdisk.New(t, "512M")}
+	}
+	newTrial(t, hw).run(func(c *trial) { c.Kill() })
 }
 
 func TestPowerCuts(t *testing.T) {

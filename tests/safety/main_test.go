@@ -145,6 +145,16 @@ func (h *host) checkQuota() error {
 	return nil
 }
 
+// move moves all files under dir, and returns how many were not there yet.
+func (h *host) move(dir, backing string) (files int, err error) {
+	out, err := h.Command("file", "move", dir, "--to", backing).CombinedOutput()
+	if err != nil {
+		return 0, fmt.Errorf("moving files: %w: %s", err, out)
+	}
+	_, _ = fmt.Sscanf(strings.ReplaceAll(string(out), ",", ""), "Moved to "+backing+": %d", &files)
+	return files, nil
+}
+
 // keepMoving moves all files under dir to and fro until stop is called, which returns how many
 // it moved. A failure fails the test, unless excused is set by then.
 func (h *host) keepMoving(dir string, excused *atomic.Bool) (stop func() (files int)) {
@@ -153,16 +163,13 @@ func (h *host) keepMoving(dir string, excused *atomic.Bool) (stop func() (files 
 	var files int
 	mover.Go(func() {
 		for i := rand.IntN(2); !stopped.Load(); i++ {
-			out, err := h.Command("file", "move", dir, "--to", string(rune('a'+i%2))).CombinedOutput()
+			count, err := h.move(dir, string(rune('a'+i%2)))
 			if err != nil {
 				if excused == nil || !excused.Load() {
-					h.t.Errorf("moving files: %v: %s", err, out)
+					h.t.Error(err)
 				}
 				return
 			}
-			var backing string
-			var count int
-			_, _ = fmt.Sscanf(strings.ReplaceAll(string(out), ",", ""), "Moved to %s %d", &backing, &count)
 			files += count
 		}
 	})

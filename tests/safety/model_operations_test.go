@@ -43,21 +43,21 @@ func onFile(d *draw, call func(fd int) (any, error)) operation {
 // onPages is onFile for a transfer, with a buffer and a span that O_DIRECT would accept if the file has it.
 func onPages(d *draw, call func(fd int, buffer []byte, off int64) (int, error)) operation {
 	off, size := d.span()
-	key := d.Uint64()
-	return onFile(d, func(fd int) (any, error) {
+	slot, data := d.slot(), pattern(d.Uint64(), 0, size+4095)
+	return func(s *side) (any, error) {
 		off, size := off, size
-		if flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0); flags&unix.O_DIRECT != 0 {
+		if isDirect(s.files[slot]) {
 			off, size = off&^4095, (size+4095)&^4095
 		}
-		buffer, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-		if err != nil {
-			panic(err)
-		}
-		defer func() { _ = unix.Munmap(buffer) }()
-		copy(buffer, pattern(key, 0, size))
-		n, err := call(fd, buffer, off)
-		return fmt.Sprint(n, crc32.ChecksumIEEE(buffer[:max(n, 0)])), err
-	})
+		copy(s.pages, data)
+		n, err := call(s.files[slot], s.pages[:size], off)
+		return fmt.Sprint(n, crc32.ChecksumIEEE(s.pages[:max(n, 0)])), err
+	}
+}
+
+func isDirect(fd int) bool {
+	flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
+	return flags&unix.O_DIRECT != 0
 }
 
 // opening makes an operation that puts a file in a slot, if it is a regular one.
@@ -148,10 +148,8 @@ var operationKinds = []operationKind{
 		from, to := d.slot(), d.slot()
 		off, size := d.span()
 		return func(s *side) (any, error) {
-			for _, fd := range []int{s.files[from], s.files[to]} {
-				if flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0); flags&unix.O_DIRECT != 0 {
-					return nil, unix.EINVAL // a volume accepts unaligned direct transfers, and ext4 does not
-				}
+			if isDirect(s.files[from]) || isDirect(s.files[to]) {
+				return nil, unix.EINVAL // a volume accepts unaligned direct transfers, and ext4 does not
 			}
 			return unix.CopyFileRange(s.files[from], new(int64(0)), s.files[to], new(off), size, 0)
 		}
@@ -192,6 +190,9 @@ var operationKinds = []operationKind{
 	}},
 	{"chown", 3, func(d *draw) operation {
 		uid, gid := oneOf(d, -1, 0, 1001, 1002, 1003), oneOf(d, -1, 2001, 2002, 2003)
+		if uid < 0 && gid < 0 { // see docs/safety.md
+			gid = 2001
+		}
 		return onPath(d.name(), func(path string) error { return unix.Lchown(path, uid, gid) })
 	}},
 	{"utimes", 4, func(d *draw) operation {

@@ -19,22 +19,28 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
 )
 
-var operations = flag.Int("operations", 8000, "how many operations the model test compares")
+var operations = flag.Int("operations", 12000, "how many operations the model test compares")
 
 const (
-	// After this many operations the trees are compared whole, and the daemon is stopped or killed.
-	chapterLength = 4000
-	openSlots     = 12
+	// After a chapter the trees are compared whole, and the daemon is stopped or killed.
+	maxChapterLength = 10000
+	// Every so many operations, all files are told to move.
+	movePeriod = 2000
+	openSlots  = 12
 )
 
 // A side is one of the two trees that get the same operations.
 type side struct {
 	root  string
+	pages []byte         // aligned, for transfers
 	files [openSlots]int // -1 for none
 }
 
-func newSide(root string) *side {
-	s := &side{root: root}
+func newSide(t *testing.T, root string) *side {
+	pages, err := unix.Mmap(-1, 0, mib, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	harness.Must(t, err)
+	t.Cleanup(func() { _ = unix.Munmap(pages) })
+	s := &side{root: root, pages: pages}
 	for i := range s.files {
 		s.files[i] = -1
 	}
@@ -90,19 +96,28 @@ func TestAgreesWithAPlainDirectory(t *testing.T) {
 	t.Parallel()
 	plain := testdisk.New(t, "512M")
 	h := newHost(t, hardware{state: testdisk.New(t, "1G"), a: testdisk.New(t, "512M"), b: testdisk.New(t, "512M")})
-	got, want := newSide(h.file("tree")), newSide(filepath.Join(plain.Dir, "tree"))
+	got, want := newSide(t, h.file("tree")), newSide(t, filepath.Join(plain.Dir, "tree"))
 	random := rand.New(rand.NewPCG(*seed, 1))
 	t.Logf("-seed %d", *seed)
-	succeeded, moves := map[string]int{}, 0
+	succeeded, moves, chapterLength := map[string]int{}, 0, min((*operations+1)/2, maxChapterLength)
 	for done := 0; done < *operations && !t.Failed(); done += chapterLength {
-		if done%(5*chapterLength) == 0 { // an old tree has few places left that its users may enter
+		if done%(2*chapterLength) == 0 { // an old tree has few places left that its users may enter
 			for _, s := range []*side{got, want} {
 				harness.Must(t, os.RemoveAll(s.root), os.Mkdir(s.root, 0), os.Chmod(s.root, 0o777))
 			}
 		}
-		stopMoving := h.keepMoving(h.mount, nil)
-		onOwnThread(t, func() { compareOperations(t, random, got, want, min(chapterLength, *operations-done), succeeded) })
-		moves += stopMoving()
+		for left := min(chapterLength, *operations-done); left > 0 && !t.Failed(); left -= movePeriod {
+			moved := make(chan int, 1)
+			go func(to string) {
+				files, err := h.move(h.mount, to)
+				if err != nil {
+					t.Error(err)
+				}
+				moved <- files
+			}(pick(random, "a", "b"))
+			onOwnThread(t, func() { compareOperations(t, random, got, want, min(left, movePeriod), succeeded) })
+			moves += <-moved
+		}
 		harness.Must(t, syncPath(h.mount))
 		kill := random.IntN(2) == 0
 		if kill {

@@ -14,7 +14,7 @@ import (
 // Page is what can be checked in one Markdown file.
 type Page struct {
 	Script  string   // its sh blocks, in order
-	Code    []string // every line of code and every code span, but for shown output
+	Code    []string // every line of code and every code span, but for shown output and diagrams
 	Links   []string // the targets of links and images
 	Anchors []string // of its headings
 }
@@ -60,7 +60,10 @@ func (p *Page) note(node ast.Node, source []byte) {
 }
 
 func (p *Page) block(language, code string) {
-	if language == "sh" {
+	switch language {
+	case "mermaid":
+		return
+	case "sh":
 		p.Script += code
 	}
 	for line := range strings.Lines(strings.ReplaceAll(code, "\\\n", " ")) {

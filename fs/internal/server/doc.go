@@ -1,8 +1,8 @@
 // Package server speaks FUSE for one volume.
 //
-// One goroutine at a time is the mount's reader. It answers each request itself, which wakes no
-// other thread; but before a request waits, it appoints a successor, so a slow request stalls no
-// other. A watchdog does the same for a request that blocks unannounced. Start at reader.go.
+// A mount's reader answers each request itself, which wakes no other thread; but before a
+// request waits, it gives its seat to a successor, so a slow request stalls no other. A watchdog
+// does the same for a request that blocks unannounced. Start at reader.go.
 //
 // go-fuse's ProtocolServer decodes all requests but READ and WRITE, which transfer.go takes
 // directly so that they allocate nothing.

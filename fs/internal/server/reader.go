@@ -1,7 +1,6 @@
 package server
 
 import (
-	"errors"
 	"sync"
 	"sync/atomic"
 	"unsafe"
@@ -17,6 +16,10 @@ const (
 	maxWaiting     = 2048
 	maxPinnedBytes = 64 << 20
 
+	// Another reader joins, up to maxSeats, once this many requests in a row were already waiting.
+	backlogRun = 3
+	maxSeats   = 4
+
 	// A message is read so that a write's data starts on a page, as direct I/O needs.
 	writeHeaderBytes = int(unsafe.Sizeof(fuse.WriteIn{}))
 	messageStart     = buffer.Page - writeHeaderBytes
@@ -25,74 +28,104 @@ const (
 	copiedBytes = writeHeaderBytes + 60<<10
 )
 
-type readerState struct {
+// A seat is the right to read requests. A mount's first seat is always taken, limits allowing;
+// the others only while requests that need no wait come faster than one core answers them.
+type seat struct {
+	first bool
+	taken atomic.Bool
 	// inline is the reader while it is answering a request. Whoever swaps it for nil decides
-	// whether it stays the reader.
-	inline atomic.Pointer[worker]
-	serial atomic.Uint64 // of the request being answered
+	// whether it keeps the seat.
+	inline  atomic.Pointer[worker]
+	serial  atomic.Uint64 // of the request being answered
+	watched atomic.Bool
+
 	// These belong to the reader.
 	inbox  *buffer.Buffer
 	poller poller
-
-	watched atomic.Bool
-
-	mu          sync.Mutex
-	waiting     int // requests whose workers have been relieved
-	pinnedBytes int
-	vacant      bool // there is no reader, because of the limits
 }
 
-// read makes its goroutine the reader, until it is relieved or the connection ends.
-func (s *Server) read() {
+// relieved counts the requests whose workers have given up their seats.
+type relieved struct {
+	mu          sync.Mutex
+	requests    int
+	pinnedBytes int64
+}
+
+func (r *relieved) overLimitLocked() bool {
+	return r.requests >= maxWaiting || r.pinnedBytes >= maxPinnedBytes
+}
+
+// fill starts a reader in a seat, unless it has one.
+func (s *Server) fill(at *seat) {
+	if !at.taken.Load() && at.taken.CompareAndSwap(false, true) {
+		s.running.Go(func() { s.read(at) })
+	}
+}
+
+// read reads and answers requests until it loses its seat or the connection ends.
+func (s *Server) read(at *seat) {
 	w := s.workers.Get().(*worker)
 	defer s.workers.Put(w)
-	r := &s.reader
-	for {
-		held, message := s.receive()
+	for at != nil {
+		held, message := s.receive(at)
 		if held == nil {
+			at.taken.Store(false)
 			return
 		}
 		pinned := len(held.Bytes)
-		if header := as[fuse.InHeader](message); header.Opcode == opRead {
+		if as[fuse.InHeader](message).Opcode == opRead {
 			pinned += int(as[fuse.ReadIn](message).Size)
 		}
+		w.seat = at
 		w.pinnedBytes.Store(int64(pinned))
-		r.serial.Add(1)
-		r.inline.Store(w)
-		s.watch()
+		at.serial.Add(1)
+		at.inline.Store(w)
+		s.watch(at)
 		w.answer(message)
 		held.Put()
-		if !r.inline.CompareAndSwap(w, nil) && !s.rejoin(w) {
+		if !at.inline.CompareAndSwap(w, nil) {
+			at = s.rejoin(w)
+		} else if at.poller.run >= backlogRun {
+			at.poller.run = 0
+			s.addReader()
+		}
+	}
+}
+
+func (s *Server) addReader() {
+	for i := 1; i < len(s.seats); i++ {
+		if !s.seats[i].taken.Load() {
+			s.fill(&s.seats[i])
 			return
 		}
 	}
 }
 
-// receive returns the next request and the buffer that holds it, or nil when there will be no more.
-func (s *Server) receive() (held *buffer.Buffer, message []byte) {
-	r := &s.reader
+// receive returns the next request and the buffer that holds it, or nil if the reader should leave.
+func (s *Server) receive(at *seat) (held *buffer.Buffer, message []byte) {
 	for !s.stopping.Load() {
-		if r.inbox == nil {
-			r.inbox = buffer.Get(inboxBytes)
+		if at.inbox == nil {
+			at.inbox = buffer.Get(inboxBytes)
 		}
-		n, err := r.poller.read(s.fd, r.inbox.Bytes[messageStart:])
-		switch {
-		case err == nil && n > copiedBytes:
-			held, r.inbox = r.inbox, nil
+		switch n, errno := at.poller.read(s.fd, at.inbox.Bytes[messageStart:], at.first); {
+		case errno == 0 && n > copiedBytes:
+			held, at.inbox = at.inbox, nil
 			return held, held.Bytes[messageStart:][:n]
-		case err == nil:
+		case errno == 0:
 			held = buffer.Get(messageStart + max(n, writeHeaderBytes))
 			message = held.Bytes[messageStart:][:n]
-			copy(message, r.inbox.Bytes[messageStart:])
+			copy(message, at.inbox.Bytes[messageStart:])
 			return held, message
-		case errors.Is(err, unix.EAGAIN):
-			r.inbox.Put() // an idle mount holds no buffer
-			r.inbox = nil
-			r.poller.sleep(s.fd, s.alarm)
-		case errors.Is(err, unix.EINTR), errors.Is(err, unix.ENOENT): // the latter: it was withdrawn
+		case errno == unix.EAGAIN:
+			at.inbox.Put() // an idle mount holds no buffer
+			if at.inbox = nil; !at.first {
+				return nil, nil
+			}
+			at.poller.sleep(s.fd, s.alarm)
+		case errno == unix.EINTR, errno == unix.ENOENT: // the latter: it was withdrawn
 		default:
-			if !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.ECONNABORTED) {
-				s.log.Error("cannot read from the kernel", "error", err)
+			if errno != unix.ENODEV && errno != unix.ECONNABORTED {
+				s.log.Error("cannot read from the kernel", "error", errno)
 			}
 			s.stopping.Store(true)
 		}
@@ -100,38 +133,35 @@ func (s *Server) receive() (held *buffer.Buffer, message []byte) {
 	return nil, nil
 }
 
-// relieve appoints a new reader in place of w, if w is the reader.
-func (s *Server) relieve(w *worker) {
-	r := &s.reader
-	if r.inline.Load() != w {
+// relieve takes the seat from w, if w has it, and gives the first seat to a new reader.
+func (s *Server) relieve(at *seat, w *worker) {
+	if at.inline.Load() != w {
 		return
 	}
+	r := &s.relieved
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !r.inline.CompareAndSwap(w, nil) {
+	if !at.inline.CompareAndSwap(w, nil) {
 		return
 	}
-	r.waiting++
-	r.pinnedBytes += int(w.pinnedBytes.Load())
-	if r.vacant = r.overLimitLocked(); !r.vacant {
-		s.running.Go(s.read)
+	r.requests++
+	r.pinnedBytes += w.pinnedBytes.Load()
+	at.poller.run = 0
+	if at.taken.Store(false); at.first && !r.overLimitLocked() {
+		s.fill(at)
 	}
 }
 
-func (r *readerState) overLimitLocked() bool {
-	return r.waiting >= maxWaiting || r.pinnedBytes >= maxPinnedBytes
-}
-
-// rejoin is called by a relieved worker that has finished. It reports whether it is the reader again.
-func (s *Server) rejoin(w *worker) bool {
-	r := &s.reader
+// rejoin is called by a relieved worker that has finished. It returns the first seat, if the
+// limits had left that empty.
+func (s *Server) rejoin(w *worker) *seat {
+	r := &s.relieved
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.waiting--
-	r.pinnedBytes -= int(w.pinnedBytes.Load())
-	if r.vacant && !r.overLimitLocked() {
-		r.vacant = false
-		return true
+	r.requests--
+	r.pinnedBytes -= w.pinnedBytes.Load()
+	if first := &s.seats[0]; !r.overLimitLocked() && first.taken.CompareAndSwap(false, true) {
+		return first
 	}
-	return false
+	return nil
 }

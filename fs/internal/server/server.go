@@ -3,6 +3,7 @@ package server
 import (
 	"errors"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,8 +30,9 @@ type Server struct {
 	features atomic.Uint64 // that the kernel offers
 	ready    chan struct{}
 
-	reader  readerState
-	workers sync.Pool
+	seats    []seat
+	relieved relieved
+	workers  sync.Pool
 
 	stopping atomic.Bool
 	running  sync.WaitGroup // goroutines that use fd
@@ -51,7 +53,9 @@ func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
 	s := &Server{volume: v, log: log, fd: fd, alarm: alarm, ready: make(chan struct{}), done: make(chan struct{})}
 	s.workers.New = func() any { return newWorker(s) }
 	v.Attach(s.invalidate)
-	s.running.Go(s.read)
+	s.seats = make([]seat, min(runtime.NumCPU(), maxSeats))
+	s.seats[0].first = true
+	s.fill(&s.seats[0])
 	go func() {
 		s.running.Wait()
 		s.disconnect()

@@ -8,61 +8,61 @@ import (
 const (
 	// A reader that is still at one request after a whole tick is relieved.
 	watchdogTick = 2 * time.Millisecond
-	// A mount is watched until it has had no new request for this many ticks.
+	// A seat is watched until it has had no new request for this many ticks.
 	watchedTicks = 8
 )
 
 // The watchdog is one goroutine for all mounts, which exists only while some are busy.
 var watchdog struct {
-	mu      sync.Mutex
-	servers map[*Server]*sighting
+	mu    sync.Mutex
+	seats map[*seat]*sighting
 }
 
 type sighting struct {
+	server *Server
 	serial uint64
 	ticks  int // for which it has stood
 }
 
 // watch has the watchdog look after the request that the reader has just begun.
-func (s *Server) watch() {
-	if s.reader.watched.Load() {
+func (s *Server) watch(at *seat) {
+	if at.watched.Load() {
 		return
 	}
 	watchdog.mu.Lock()
 	defer watchdog.mu.Unlock()
-	s.reader.watched.Store(true)
-	if watchdog.servers == nil {
-		watchdog.servers = map[*Server]*sighting{}
+	at.watched.Store(true)
+	if watchdog.seats == nil {
+		watchdog.seats = map[*seat]*sighting{}
 		go func() {
 			for time.Sleep(watchdogTick); patrol(); {
 				time.Sleep(watchdogTick)
 			}
 		}()
 	}
-	watchdog.servers[s] = new(sighting)
+	watchdog.seats[at] = &sighting{server: s}
 }
 
-// patrol looks at every watched mount, and reports whether any is left.
+// patrol looks at every watched seat, and reports whether any is left.
 func patrol() bool {
 	watchdog.mu.Lock()
 	defer watchdog.mu.Unlock()
-	for s, last := range watchdog.servers {
-		r := &s.reader
-		if serial := r.serial.Load(); serial != last.serial {
-			*last = sighting{serial: serial}
+	for at, last := range watchdog.seats {
+		if serial := at.serial.Load(); serial != last.serial {
+			last.serial, last.ticks = serial, 0
 			continue
 		}
 		// The flag is cleared first: a request that begins after the look below then sees it clear.
 		if last.ticks++; last.ticks == watchedTicks {
-			r.watched.Store(false)
-			delete(watchdog.servers, s)
+			at.watched.Store(false)
+			delete(watchdog.seats, at)
 		}
-		if w := r.inline.Load(); w != nil {
-			s.relieve(w)
+		if w := at.inline.Load(); w != nil {
+			last.server.relieve(at, w)
 		}
 	}
-	if len(watchdog.servers) == 0 {
-		watchdog.servers = nil
+	if len(watchdog.seats) == 0 {
+		watchdog.seats = nil
 	}
-	return watchdog.servers != nil
+	return watchdog.seats != nil
 }

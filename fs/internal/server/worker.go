@@ -44,6 +44,7 @@ type worker struct {
 	volume      *volume.Volume
 	caller      volume.Caller
 	pid         uint32 // the thread that waits for the answer; 0 if none must be assumed to
+	seat        *seat  // in which it read the request
 	pinnedBytes atomic.Int64
 	protocol    *fuse.ProtocolServer
 	reply       struct {
@@ -59,7 +60,7 @@ func newWorker(s *Server) *worker {
 	return w
 }
 
-func (w *worker) WillBlock() { w.server.relieve(w) }
+func (w *worker) WillBlock() { w.server.relieve(w.seat, w) }
 
 func (w *worker) Gone() bool { return w.server.stopping.Load() || w.pid != 0 && dying(w.pid) }
 
@@ -141,7 +142,7 @@ func (w *worker) send(to *fuse.InHeader, status fuse.Status, body []byte) {
 	w.vector[0].Base, w.vector[1].Base = (*byte)(unsafe.Pointer(&w.reply)), unsafe.SliceData(body)
 	w.vector[0].SetLen(outHeaderBytes)
 	w.vector[1].SetLen(len(body))
-	_, _, errno := unix.Syscall(unix.SYS_WRITEV, uintptr(w.server.fd), uintptr(unsafe.Pointer(&w.vector)), uintptr(len(w.vector)))
+	_, _, errno := unix.RawSyscall(unix.SYS_WRITEV, uintptr(w.server.fd), uintptr(unsafe.Pointer(&w.vector)), uintptr(len(w.vector)))
 	if w.vector[1].Base = nil; errno != 0 {
 		w.sent(errno)
 	}

@@ -2,7 +2,7 @@
 // can keep, and where data should live. It touches no file.
 //
 // Start at [Gate], which runs the scheduler of internal/sched in real time, and at [Share], the
-// rule for admission.
+// rule for admission. A [Planner] places data. Package sim runs all three on a virtual clock.
 package qos
 
 import "github.com/vsdfs/vsdfs/qos/internal/sched"

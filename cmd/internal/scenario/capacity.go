@@ -8,33 +8,34 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
 func (s *Scenario) count(ctx context.Context, r *Result, progress func(float64)) error {
 	for i, weights := range s.mixes {
-		sim := s.simulation
+		setup := s.simulation
 		var all float64
 		for j, g := range s.groups {
 			if g.Weight = weights[j]; g.Weight > 0 {
-				sim.Tenants, all = append(sim.Tenants, g.SimulatedTenant), all+g.Weight
+				setup.Tenants, all = append(setup.Tenants, g.Tenant), all+g.Weight
 			}
 		}
 		var parts []string
-		for _, t := range sim.Tenants {
+		for _, t := range setup.Tenants {
 			parts = append(parts, fmt.Sprintf("%.0f%% %s", 100*t.Weight/all, t.Name))
 		}
 		m := Mix{Name: strings.Join(parts, ", ")}
 		var err error
-		if m.Guaranteed, err = admitted(sim); err != nil {
+		if m.Guaranteed, err = admitted(setup); err != nil {
 			return err
 		}
-		sim.Progress = step(progress, 2*i, 2*len(s.mixes))
-		if m.Fixed, err = fill(ctx, sim, nil); err != nil {
+		setup.Progress = step(progress, 2*i, 2*len(s.mixes))
+		if m.Fixed, err = fill(ctx, setup, nil); err != nil {
 			return err
 		}
-		if len(sim.Drives) > 1 {
-			sim.Progress, m.Moving = step(progress, 2*i+1, 2*len(s.mixes)), new(Filling)
-			if *m.Moving, err = fill(ctx, sim, &s.policy); err != nil {
+		if len(setup.Drives) > 1 {
+			setup.Progress, m.Moving = step(progress, 2*i+1, 2*len(s.mixes)), new(Filling)
+			if *m.Moving, err = fill(ctx, setup, &s.policy); err != nil {
 				return err
 			}
 		}
@@ -43,37 +44,37 @@ func (s *Scenario) count(ctx context.Context, r *Result, progress func(float64))
 	return nil
 }
 
-func fill(ctx context.Context, sim qos.Simulation, policy *qos.Policy) (Filling, error) {
-	filled, err := qos.Fill(ctx, sim, policy)
+func fill(ctx context.Context, setup sim.Simulation, policy *qos.Policy) (Filling, error) {
+	filled, err := sim.Capacity(ctx, setup, policy)
 	f := Filling{Tenants: filled.Total(), Moves: filled.Moves, Placement: map[string]map[string]int{}}
 	for drive, counts := range filled.Tenants {
 		byName := map[string]int{}
 		for kind, n := range counts {
-			byName[sim.Tenants[kind].Name] = n
+			byName[setup.Tenants[kind].Name] = n
 		}
-		f.Placement[sim.Drives[drive].Name] = byName
+		f.Placement[setup.Drives[drive].Name] = byName
 	}
 	return f, err
 }
 
 // admitted is how many tenants of the mix the daemon would guarantee, choosing their homes itself.
-func admitted(sim qos.Simulation) (int, error) {
-	offers := make([][]admission.Offer, len(sim.Tenants))
-	for _, d := range sim.Drives {
+func admitted(setup sim.Simulation) (int, error) {
+	offers := make([][]admission.Offer, len(setup.Tenants))
+	for _, d := range setup.Drives {
 		drive, err := learn.NewDrive(d.Spec, 0)
 		if err != nil {
 			return 0, err
 		}
-		for kind, t := range sim.Tenants {
+		for kind, t := range setup.Tenants {
 			offers[kind] = append(offers[kind], admission.Offer{
 				Backing: d.Name, Share: qos.Share(t.Reference, drive.Model()),
 				FreeBytes: drive.Capacity(), RandomRead: drive.Model().Traits().Random[learn.Read],
 			})
 		}
 	}
-	counts, promised := make([]int, len(sim.Tenants)), map[string]float64{}
+	counts, promised := make([]int, len(setup.Tenants)), map[string]float64{}
 	for n := range maxTenants {
-		kind := sim.NextTenant(counts)
+		kind := setup.NextTenant(counts)
 		for i := range offers[kind] {
 			offers[kind][i].Promised = promised[offers[kind][i].Backing]
 		}

@@ -4,14 +4,14 @@ import (
 	"cmp"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/plot"
-	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
-var panelTitles = map[qos.Scheduler]string{
-	qos.Dedicated:      "Each on its own reference",
-	qos.ReferenceClock: "Shared, under vsdfs",
-	qos.VirtualClock:   "Shared, under VirtualClock",
-	qos.FirstCome:      "Shared, with no scheduler",
+var panelTitles = map[sim.Scheduler]string{
+	sim.Dedicated:      "Each on its own reference",
+	sim.ReferenceClock: "Shared, under vsdfs",
+	sim.VirtualClock:   "Shared, under VirtualClock",
+	sim.FirstCome:      "Shared, with no scheduler",
 }
 
 // SVG draws the result.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
-	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
 // Print writes the result as tables.
@@ -28,11 +28,11 @@ func (r *Result) Print(w io.Writer) error {
 			t, ratio := run.Tenants[i], "-"
 			if own.IOPS > 0 {
 				ratio = fmt.Sprintf("%.2f", t.OfReference)
-			} else if run.Scheduler == qos.Dedicated {
+			} else if run.Scheduler == sim.Dedicated {
 				continue
 			}
 			table.Row(t.label(), run.Scheduler, units.Count(t.IOPS), units.Bandwidth(t.BytesPerSecond), ratio, units.Seconds(t.MeanSeconds), units.Seconds(t.P99Seconds))
-			if run.Scheduler == qos.ReferenceClock && own.IOPS > 0 && t.Guaranteed < t.Count {
+			if run.Scheduler == sim.ReferenceClock && own.IOPS > 0 && t.Guaranteed < t.Count {
 				overcommitted = append(overcommitted, Tenant{Name: t.Name, Count: t.Count - t.Guaranteed}.label())
 			}
 		}

@@ -1,6 +1,6 @@
 package scenario
 
-import "github.com/vsdfs/vsdfs/qos"
+import "github.com/vsdfs/vsdfs/qos/sim"
 
 // A Result answers a scenario's question: it has either Runs and Matrix, or Mixes.
 type Result struct {
@@ -15,7 +15,7 @@ type Result struct {
 
 // A Run is how the tenants fared under one scheduler.
 type Run struct {
-	Scheduler qos.Scheduler `json:"scheduler"`
+	Scheduler sim.Scheduler `json:"scheduler"`
 	Tenants   []Tenant      `json:"tenants"`
 }
 

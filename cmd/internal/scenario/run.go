@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
 // Run answers the scenario's question. It tells progress the fraction done.
@@ -25,22 +26,22 @@ func step(progress func(float64), i, n int) func(float64) {
 }
 
 func (s *Scenario) compare(ctx context.Context, r *Result, progress func(float64)) error {
-	sim := s.simulation
+	setup := s.simulation
 	for _, g := range s.groups {
-		sim.Tenants = append(sim.Tenants, slices.Repeat([]qos.SimulatedTenant{g.SimulatedTenant}, g.count)...)
+		setup.Tenants = append(setup.Tenants, slices.Repeat([]sim.Tenant{g.Tenant}, g.count)...)
 	}
-	schedulers := slices.Concat([]qos.Scheduler{qos.Dedicated}, s.schedulers)
-	var dedicated []qos.Outcome
+	schedulers := slices.Concat([]sim.Scheduler{sim.Dedicated}, s.schedulers)
+	var dedicated []sim.Outcome
 	for i, scheduler := range schedulers {
-		sim.Scheduler, sim.Progress = scheduler, step(progress, i, len(schedulers))
-		outcomes, err := qos.Simulate(ctx, sim)
+		setup.Scheduler, setup.Progress = scheduler, step(progress, i, len(schedulers))
+		outcomes, err := sim.Run(ctx, setup)
 		if err != nil {
 			return err
 		}
 		switch scheduler {
-		case qos.Dedicated:
+		case sim.Dedicated:
 			dedicated = outcomes
-		case qos.ReferenceClock:
+		case sim.ReferenceClock:
 			r.Matrix = s.matrix(outcomes)
 		}
 		run, first := Run{Scheduler: scheduler}, 0
@@ -53,7 +54,7 @@ func (s *Scenario) compare(ctx context.Context, r *Result, progress func(float64
 	return nil
 }
 
-func summarise(name string, outcomes, dedicated []qos.Outcome) Tenant {
+func summarise(name string, outcomes, dedicated []sim.Outcome) Tenant {
 	t := Tenant{Name: name, Count: len(outcomes), Series: make([]float64, len(outcomes[0].Series))}
 	n := float64(t.Count)
 	var ratios []float64
@@ -79,7 +80,7 @@ func summarise(name string, outcomes, dedicated []qos.Outcome) Tenant {
 	return t
 }
 
-func (s *Scenario) matrix(outcomes []qos.Outcome) (rows []Row) {
+func (s *Scenario) matrix(outcomes []sim.Outcome) (rows []Row) {
 	host := qos.Host{Backings: make([]qos.Backing, len(s.simulation.Drives)), Volumes: make([]qos.Volume, len(outcomes))}
 	for i, o := range outcomes {
 		for _, load := range o.Loads {

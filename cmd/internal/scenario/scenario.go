@@ -10,6 +10,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
 const (
@@ -27,8 +28,8 @@ const (
 type Scenario struct {
 	title      string
 	capacity   bool // the question is how many fit, and not how they fare
-	simulation qos.Simulation
-	schedulers []qos.Scheduler
+	simulation sim.Simulation
+	schedulers []sim.Scheduler
 	groups     []group
 	mixes      []mix
 	policy     qos.Policy
@@ -36,7 +37,7 @@ type Scenario struct {
 
 // A group is a number of tenants that are alike.
 type group struct {
-	qos.SimulatedTenant
+	sim.Tenant
 	count int
 }
 
@@ -49,14 +50,14 @@ func parse(data []byte, dir string) (*Scenario, error) {
 		return nil, err
 	}
 	s := &Scenario{policy: qos.DefaultPolicy()}
-	sim := &s.simulation
+	setup := &s.simulation
 	version, seed, question := formatVersion, 1, "throughput"
 	var tenants, mixes, compare, interval *yaml.Node
 	err = fields(root, map[string]reader{
 		"version":   whole(&version, 1, 1000),
 		"title":     text(&s.title),
 		"question":  choice(&question, "throughput", "capacity"),
-		"duration":  duration(&sim.Duration, time.Second),
+		"duration":  duration(&setup.Duration, time.Second),
 		"seed":      whole(&seed, 0, 1<<31-1),
 		"threshold": fraction(&s.policy.Threshold),
 		"backings":  list(maxBackings, s.readBacking),
@@ -65,13 +66,13 @@ func parse(data []byte, dir string) (*Scenario, error) {
 		"tenants":   later(&tenants),
 		"mixes":     later(&mixes),
 	})
-	s.capacity, sim.Seed, sim.Duration = question == "capacity", uint64(seed), cmp.Or(sim.Duration, 20*time.Second)
+	s.capacity, setup.Seed, setup.Duration = question == "capacity", uint64(seed), cmp.Or(setup.Duration, 20*time.Second)
 	switch {
 	case version > formatVersion:
 		return nil, at(root, "it has version %d and this program reads up to %d; upgrade vsdfs", version, formatVersion)
 	case err != nil:
 		return nil, err
-	case len(sim.Drives) == 0:
+	case len(setup.Drives) == 0:
 		return nil, at(root, "there are no backings; add 'backings: [{name: hdd, drive: hdd-7200}]'")
 	case tenants == nil || len(tenants.Content) == 0:
 		return nil, at(root, "there are no tenants; add 'tenants: [{name: db, reference: hdd-5400}]'")
@@ -91,7 +92,7 @@ func parse(data []byte, dir string) (*Scenario, error) {
 }
 
 func (s *Scenario) readBacking(n *yaml.Node) error {
-	var d qos.SimulatedDrive
+	var d sim.Drive
 	if err := fields(n, map[string]reader{"name": text(&d.Name), "drive": text(&d.Spec)}); err != nil {
 		return err
 	}
@@ -107,32 +108,32 @@ func (s *Scenario) readBacking(n *yaml.Node) error {
 }
 
 func (s *Scenario) backing(name string) int {
-	return slices.IndexFunc(s.simulation.Drives, func(d qos.SimulatedDrive) bool { return strings.EqualFold(d.Name, name) })
+	return slices.IndexFunc(s.simulation.Drives, func(d sim.Drive) bool { return strings.EqualFold(d.Name, name) })
 }
 
 func (s *Scenario) readInterval(n *yaml.Node) error {
-	sim := &s.simulation
+	setup := &s.simulation
 	if n == nil {
-		sim.Interval = sim.Duration / 40
+		setup.Interval = setup.Duration / 40
 		return nil
 	}
-	if err := duration(&sim.Interval, time.Millisecond)(n); err != nil {
+	if err := duration(&setup.Interval, time.Millisecond)(n); err != nil {
 		return err
 	}
-	if points := sim.Duration / sim.Interval; points < 2 || points > maxPoints {
+	if points := setup.Duration / setup.Interval; points < 2 || points > maxPoints {
 		return at(n, "the duration must hold from 2 to %d intervals, and it holds %d", maxPoints, int64(points))
 	}
 	return nil
 }
 
 func (s *Scenario) readSchedulers(n *yaml.Node) error {
-	s.schedulers = []qos.Scheduler{qos.ReferenceClock}
+	s.schedulers = []sim.Scheduler{sim.ReferenceClock}
 	if n == nil {
 		return nil
 	}
 	return list(3, func(item *yaml.Node) error {
-		var scheduler qos.Scheduler
-		err := choice(&scheduler, qos.FirstCome, qos.VirtualClock, qos.ReferenceClock)(item)
+		var scheduler sim.Scheduler
+		err := choice(&scheduler, sim.FirstCome, sim.VirtualClock, sim.ReferenceClock)(item)
 		if err == nil && !slices.Contains(s.schedulers, scheduler) {
 			s.schedulers = append(s.schedulers, scheduler)
 		}

@@ -10,14 +10,14 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/learn"
-	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/sim"
 )
 
 // traceDepth is the most requests of a trace that are outstanding, unless the scenario says.
 const traceDepth = 32
 
 func (s *Scenario) readTenant(n *yaml.Node, files *files) error {
-	g := group{count: 1, SimulatedTenant: qos.SimulatedTenant{IOPS: 100}}
+	g := group{count: 1, Tenant: sim.Tenant{IOPS: 100}}
 	var reference, backing string
 	var workload, phases *yaml.Node
 	err := fields(n, map[string]reader{
@@ -72,7 +72,7 @@ func (s *Scenario) checkSize(n *yaml.Node) error {
 
 // A stage is a phase as it is written: what it leaves out, it takes from the one before.
 type stage struct {
-	qos.Phase
+	sim.Phase
 	trace, columns string
 	idle           bool
 }
@@ -92,8 +92,8 @@ func (st *stage) readers() map[string]reader {
 	}
 }
 
-func readPhases(workload, more *yaml.Node, files *files) (phases []qos.Phase, err error) {
-	st := stage{Phase: qos.Phase{Size: 4 << 10, Span: 4 << 30}}
+func readPhases(workload, more *yaml.Node, files *files) (phases []sim.Phase, err error) {
+	st := stage{Phase: sim.Phase{Size: 4 << 10, Span: 4 << 30}}
 	add := func(n *yaml.Node) (err error) {
 		p := st.Phase
 		p.Depth = cmp.Or(p.Depth, 1)

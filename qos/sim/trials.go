@@ -14,17 +14,16 @@ const kept = 0.95
 type trials struct {
 	ctx          context.Context
 	simulation   Simulation
-	share        ShareFunc
 	loads        [][]float64 // by kind and then by drive
 	held, failed [][][]int   // by drive: sets that were run
 	err          error       // after which nothing holds
 }
 
-func newTrials(ctx context.Context, s Simulation, share ShareFunc) (*trials, error) {
+func newTrials(ctx context.Context, s Simulation) (*trials, error) {
 	if err := checkMix(s.Tenants); err != nil {
 		return nil, err
 	}
-	t := &trials{ctx: ctx, simulation: s, share: share, held: make([][][]int, len(s.Drives)), failed: make([][][]int, len(s.Drives))}
+	t := &trials{ctx: ctx, simulation: s, held: make([][][]int, len(s.Drives)), failed: make([][][]int, len(s.Drives))}
 	for _, tenant := range s.Tenants {
 		tenant.Drive, tenant.Strict = 0, true // spare time would only make the run longer
 		outcomes, err := t.run(s.Drives, []Tenant{tenant})
@@ -38,7 +37,7 @@ func newTrials(ctx context.Context, s Simulation, share ShareFunc) (*trials, err
 
 func (t *trials) run(drives []Drive, tenants []Tenant) ([]Outcome, error) {
 	s := t.simulation
-	return Run(t.ctx, Simulation{Drives: drives, Tenants: tenants, Scheduler: ReferenceClock, Duration: s.Duration, Seed: s.Seed}, t.share)
+	return Run(t.ctx, Simulation{Drives: drives, Tenants: tenants, Scheduler: ReferenceClock, Duration: s.Duration, Seed: s.Seed})
 }
 
 // load is what the models expect a set to take of a drive.
@@ -70,7 +69,7 @@ func (t *trials) holds(drive int, counts []int) bool {
 		for kind, n := range counts {
 			larger[kind] = int(math.Round(float64(n) * scale))
 		}
-		if scale > 1 && total(larger) > total(counts) && total(larger) <= MaxTenants && t.try(drive, larger) {
+		if scale > 1 && total(larger) > total(counts) && total(larger) <= maxTenants && t.try(drive, larger) {
 			return true
 		}
 	}

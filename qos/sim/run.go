@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/learn"
-	"github.com/vsdfs/vsdfs/qos/internal/plan"
+	"github.com/vsdfs/vsdfs/qos"
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
 )
 
 // Run plays a simulation, and returns an outcome for each tenant.
-func Run(ctx context.Context, s Simulation, share ShareFunc) ([]Outcome, error) {
+func Run(ctx context.Context, s Simulation) ([]Outcome, error) {
 	if err := s.check(); err != nil {
 		return nil, err
 	}
@@ -33,7 +33,7 @@ func Run(ctx context.Context, s Simulation, share ShareFunc) ([]Outcome, error) 
 	if s.Scheduler == Dedicated {
 		playing, err = s.dedicate(clients)
 	} else {
-		err = s.house(clients, share)
+		err = s.house(clients)
 	}
 	if err == nil {
 		err = play(ctx, playing, s.Duration, s.report)
@@ -79,14 +79,14 @@ func (s *Simulation) check() error {
 }
 
 // host describes the drives to the planner, with no volumes yet.
-func (s *Simulation) host() (*plan.Host, error) {
-	h := new(plan.Host)
+func (s *Simulation) host() (*qos.Host, error) {
+	h := new(qos.Host)
 	for _, d := range s.Drives {
 		drive, err := learn.NewDrive(d.Spec, 0)
 		if err != nil {
 			return nil, err
 		}
-		h.Backings = append(h.Backings, plan.Backing{
+		h.Backings = append(h.Backings, qos.Backing{
 			Name: d.Name, Device: d.Name, Model: drive.Model(), Readable: true, Writable: true,
 			FreeBytes: drive.Capacity(), TotalBytes: drive.Capacity(),
 		})
@@ -129,7 +129,7 @@ func servePrices(c *client) func(time.Duration, learn.Request) time.Duration {
 }
 
 // house puts the clients on the drives, spread evenly over each, and admits them in order.
-func (s *Simulation) house(clients []*client, share ShareFunc) error {
+func (s *Simulation) house(clients []*client) error {
 	for i, d := range s.Drives {
 		drive, err := learn.NewDrive(d.Spec, s.Seed)
 		if err != nil {
@@ -157,7 +157,7 @@ func (s *Simulation) house(clients []*client, share ShareFunc) error {
 		for j, c := range residents {
 			c.station, c.base = st, drive.Capacity()/int64(len(residents))*int64(j)&^(1<<20-1)
 			if q, ok := st.queuer.(referenceClock); ok {
-				promised += c.admit(q.device, share(c.Reference, drive.Model()), promised)
+				promised += c.admit(q.device, qos.Share(c.Reference, drive.Model()), promised)
 			}
 		}
 	}
@@ -178,13 +178,13 @@ func (c *client) admit(device *sched.Device, share, promised float64) float64 {
 }
 
 // assess adds what the client's account knows to its outcome.
-func (c *client) assess(end time.Duration, host *plan.Host) {
+func (c *client) assess(end time.Duration, host *qos.Host) {
 	u, o := sched.UsageOf(c.account, end), &c.outcome
 	if u.Backlogged > 0 {
 		o.Attainment = float64(u.Reference) / float64(u.Backlogged)
 	}
 	active := max(o.Active, 1).Seconds()
-	o.Loads = host.Price(plan.Traffic{
+	o.Loads = host.Price(qos.Traffic{
 		Sample: c.account.Recent(), Requests: float64(o.Requests) / active,
 		Reference: u.Reference.Seconds() / active, Backlogged: u.Backlogged.Seconds() / active,
 	})

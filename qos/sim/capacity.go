@@ -9,11 +9,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/vsdfs/vsdfs/qos/internal/plan"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
-// MaxTenants is where Capacity stops counting.
-const MaxTenants = 5000
+// maxTenants is where Capacity stops counting.
+const maxTenants = 5000
 
 // A Filling is a host that can hold no more.
 type Filling struct {
@@ -39,18 +39,18 @@ func total(counts []int) (n int) {
 // filler adds tenants to a host one at a time.
 type filler struct {
 	*trials
-	host  *plan.Host
+	host  *qos.Host
 	kinds []int // of host.Volumes
 	Filling
 }
 
-// Capacity adds copies of the tenants, in proportion to their weights, for as long as every promise
-// is kept in a run of the given duration. Each goes to the drive with the most time to spare.
+// Capacity adds copies of the tenants, in proportion to their weights and up to 5,000, for as long as
+// every promise is kept in a run of the given duration. Each goes to the drive with the most time to spare.
 //
 // With no policy nothing moves, and every drive gets the same mix. With one, only the host as a
 // whole keeps the mix, and the planner moves volumes after each arrival.
-func Capacity(ctx context.Context, s Simulation, policy *plan.Policy, share ShareFunc) (Filling, error) {
-	t, err := newTrials(ctx, s, share)
+func Capacity(ctx context.Context, s Simulation, policy *qos.Policy) (Filling, error) {
+	t, err := newTrials(ctx, s)
 	if err != nil {
 		return Filling{}, err
 	}
@@ -84,7 +84,7 @@ func (s *Simulation) NextTenant(counts []int) (kind int) {
 func (f *filler) fits(drive, kind int) bool {
 	counts := slices.Clone(f.Tenants[drive])
 	counts[kind]++
-	return f.Total() < MaxTenants && f.holds(drive, counts)
+	return f.Total() < maxTenants && f.holds(drive, counts)
 }
 
 func (f *filler) fillEach() {
@@ -104,9 +104,9 @@ func (f *filler) report() {
 	f.simulation.report(filled / float64(len(f.Tenants)))
 }
 
-func (f *filler) fillMoving(policy plan.Policy) {
+func (f *filler) fillMoving(policy qos.Policy) {
 	policy.DailyBytes = math.MaxInt64 // the tenants hold no data
-	planner, now := plan.NewPlanner(policy), time.Unix(0, 0)
+	planner, now := qos.NewPlanner(policy), time.Unix(0, 0)
 	all := make([]int, len(f.simulation.Tenants))
 	drives := make([]int, len(f.Tenants))
 	for i := range drives {
@@ -141,16 +141,16 @@ func (f *filler) fillMoving(policy plan.Policy) {
 }
 
 func (f *filler) add(drive, kind int) {
-	v := plan.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true, Overcommit: true}
+	v := qos.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true, Overcommit: true}
 	for d, b := range f.host.Backings {
-		v.Stakes = append(v.Stakes, plan.Stake{Load: f.loads[kind][d], Share: f.share(f.simulation.Tenants[kind].Reference, b.Model)})
+		v.Stakes = append(v.Stakes, qos.Stake{Load: f.loads[kind][d], Share: qos.Share(f.simulation.Tenants[kind].Reference, b.Model)})
 	}
 	f.host.Volumes, f.kinds = append(f.host.Volumes, v), append(f.kinds, kind)
 	f.Tenants[drive][kind]++
 }
 
 // settle lets the planner work, a day to a round, until it has nothing more to move.
-func (f *filler) settle(planner *plan.Planner, now time.Time) time.Time {
+func (f *filler) settle(planner *qos.Planner, now time.Time) time.Time {
 	const rounds, quietRounds = 100, 2 // it takes one round to notice a volume, and one to move it
 	for round, quiet := 0, 0; round < rounds && quiet < quietRounds; round++ {
 		now = now.Add(24 * time.Hour)
@@ -159,7 +159,7 @@ func (f *filler) settle(planner *plan.Planner, now time.Time) time.Time {
 			i, _ := strconv.Atoi(m.Volume) // named by add
 			v := &f.host.Volumes[i]
 			f.Tenants[v.Home][f.kinds[i]]--
-			v.Home = slices.IndexFunc(f.host.Backings, func(b plan.Backing) bool { return b.Name == m.To })
+			v.Home = slices.IndexFunc(f.host.Backings, func(b qos.Backing) bool { return b.Name == m.To })
 			f.Tenants[v.Home][f.kinds[i]]++
 			planner.Finish(now, m, m.Bytes, false)
 			f.Moves, quiet = f.Moves+1, 0

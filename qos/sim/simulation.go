@@ -76,6 +76,3 @@ type Outcome struct {
 	Attainment float64   // reference time served over backlogged time
 	Loads      []float64 // by drive: the device seconds a second that its promised work would take
 }
-
-// ShareFunc is the rule for admission.
-type ShareFunc func(reference, backing *learn.Model) float64

@@ -32,8 +32,8 @@ func newDir(t *testing.T) *Dir {
 	return d
 }
 
-func put(t *testing.T, d *Dir, id ID, text string) {
-	f, err := d.Create(id)
+func put(t *testing.T, d *Dir, id FileID, text string) {
+	f, err := d.CreateFile(id)
 	must(t, err)
 	defer f.Close()
 	_, err = f.WriteAt([]byte(text), 0, false)
@@ -41,7 +41,7 @@ func put(t *testing.T, d *Dir, id ID, text string) {
 }
 
 func list(t *testing.T, d *Dir, volume uint32) (inodes []uint64) {
-	must(t, d.List(volume, func(id ID) error { inodes = append(inodes, id.Inode); return nil }))
+	must(t, d.List(volume, func(id FileID) error { inodes = append(inodes, id.Inode); return nil }))
 	return inodes
 }
 
@@ -54,14 +54,14 @@ func TestNothingIsTouchedUnlessTheMarkerMatches(t *testing.T) {
 		`{"layout":1,"owner":"us","id":2}`:   "mount the right disk",
 		`{"layout":1,"owner":"us","id":1,"generation":6}`: "old copy",
 	} {
-		d, id := newDir(t), ID{1, 2}
+		d, id := newDir(t), FileID{1, 2}
 		put(t, d, id, "kept")
-		path := filepath.Join(Private(d.path), markerName)
+		path := filepath.Join(PrivateDir(d.path), markerName)
 		if must(t, os.Remove(path)); marker != "" {
 			must(t, os.WriteFile(path, []byte(marker), 0o600))
 		}
 		_, probed := d.Probe()
-		_, created := d.Create(ID{1, 3})
+		_, created := d.CreateFile(FileID{1, 3})
 		_, dumped := d.CreateDump()
 		for _, err := range []error{probed, created, dumped, d.Remove(id), d.RemoveVolume(1), d.Destroy()} {
 			if !errors.Is(err, ErrOffline) || !strings.Contains(err.Error(), words) {
@@ -71,7 +71,7 @@ func TestNothingIsTouchedUnlessTheMarkerMatches(t *testing.T) {
 		if Create(d.path, ours) == nil {
 			t.Errorf("with marker %s, the directory became a backing again", marker)
 		}
-		if data, err := os.ReadFile(filepath.Join(Private(d.path), id.path())); string(data) != "kept" {
+		if data, err := os.ReadFile(filepath.Join(PrivateDir(d.path), id.path())); string(data) != "kept" {
 			t.Errorf("the data is now %q, %v", data, err)
 		}
 	}
@@ -81,7 +81,7 @@ func TestAFileAgreesWithASlice(t *testing.T) {
 	d := newDir(t)
 	for seed := range uint64(4) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		f, err := d.Create(ID{1, 2 + seed})
+		f, err := d.CreateFile(FileID{1, 2 + seed})
 		must(t, err)
 		aligned, err := unix.Mmap(-1, 0, 8*PageSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 		must(t, err)
@@ -121,25 +121,25 @@ func TestAFileAgreesWithASlice(t *testing.T) {
 		f.Close()
 		must(t, unix.Munmap(aligned))
 	}
-	if d.OpenFiles() != 0 {
-		t.Errorf("%d files are open", d.OpenFiles())
+	if d.openFiles.Load() != 0 {
+		t.Errorf("%d files are open", d.openFiles.Load())
 	}
 }
 
 func TestListingIsInOrderAndSkipsMisfits(t *testing.T) {
 	d := newDir(t)
 	for _, inode := range []uint64{1 << 40, 0x10, 0x9, 0x10000, 0x2000} {
-		put(t, d, ID{1, inode}, "")
+		put(t, d, FileID{1, inode}, "")
 	}
-	put(t, d, ID{2, 7}, "")
+	put(t, d, FileID{2, 7}, "")
 	odd := []string{"volumes/1/0/00a", "volumes/1/0/2001", "volumes/1/notes"}
 	for _, name := range odd {
-		must(t, os.WriteFile(filepath.Join(Private(d.path), name), nil, 0o600))
+		must(t, os.WriteFile(filepath.Join(PrivateDir(d.path), name), nil, 0o600))
 	}
-	if err := d.Renumber(ID{1, 0x9}, 0x10); !errors.Is(err, unix.EEXIST) {
+	if err := d.Renumber(FileID{1, 0x9}, 0x10); !errors.Is(err, unix.EEXIST) {
 		t.Errorf("renumbering onto another file gave %v", err)
 	}
-	must(t, d.Renumber(ID{1, 0x2000}, 0x5000), d.RemoveVolume(2))
+	must(t, d.Renumber(FileID{1, 0x2000}, 0x5000), d.RemoveVolume(2))
 	if got := list(t, d, 1); !slices.Equal(got, []uint64{0x9, 0x10, 0x5000, 0x10000, 1 << 40}) || len(list(t, d, 2)) > 0 {
 		t.Errorf("listed %x", got)
 	}
@@ -151,8 +151,8 @@ func TestListingIsInOrderAndSkipsMisfits(t *testing.T) {
 func TestWhatIsSetAsideOutlivesAllElse(t *testing.T) {
 	d, paths := newDir(t), map[string]string{}
 	for _, text := range []string{"first", "second"} {
-		put(t, d, ID{1, 2}, text)
-		path, err := d.SetAside(ID{1, 2})
+		put(t, d, FileID{1, 2}, text)
+		path, err := d.SetAside(FileID{1, 2})
 		must(t, err)
 		paths[text] = path
 	}
@@ -173,7 +173,7 @@ func TestTheLastTwoDumpsAreKept(t *testing.T) {
 			must(t, d.PublishDump(fmt.Sprint(i)))
 		}
 	}
-	folder := filepath.Join(Private(d.path), dumpsName)
+	folder := filepath.Join(PrivateDir(d.path), dumpsName)
 	if got, err := Dumps(d.path); err != nil || !slices.Equal(got, []string{folder + "/2.dump", folder + "/1.dump"}) {
 		t.Errorf("got %q, %v", got, err)
 	}

@@ -29,7 +29,7 @@ type Dir struct {
 	root  *root  // nil while idle, so that an unused disk can be unmounted
 	mount uint64 // the mount that the last probe found; 0 for none
 	// shards holds the folders whose own entries are known to be durable.
-	shards map[ID]bool
+	shards map[FileID]bool
 
 	memory     atomic.Bool
 	alignment  atomic.Int64 // of direct I/O; 0 if there is none
@@ -57,14 +57,11 @@ type Space struct {
 // Open returns the backing at path, which must carry the given marker. It touches nothing.
 func Open(path string, expected Marker) *Dir { return &Dir{path: path, marker: expected} }
 
-// Device names the physical device under dir. Directories on one device get one name.
-func Device(dir string) (string, error) { return blockdev.Name(dir) }
+// DeviceName names the physical device under dir. Directories on one device get one name.
+func DeviceName(dir string) (string, error) { return blockdev.Name(dir) }
 
 // InMemory reports whether the backing has no device that could keep a call waiting.
 func (d *Dir) InMemory() bool { return d.memory.Load() }
-
-// OpenFiles is how many data files are open.
-func (d *Dir) OpenFiles() int64 { return d.openFiles.Load() }
 
 // Probe looks at the directory afresh, by its path. It does no I/O on a disk that is idle.
 func (d *Dir) Probe() (Space, error) {
@@ -77,7 +74,7 @@ func (d *Dir) Probe() (Space, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.mount != space.Mount {
-		d.mount, d.shards = space.Mount, map[ID]bool{}
+		d.mount, d.shards = space.Mount, map[FileID]bool{}
 	}
 	if old := d.root; old != nil {
 		d.root = nil
@@ -132,7 +129,7 @@ func (d *Dir) offline(cause error) error {
 }
 
 func (d *Dir) openRoot() (_ *root, err error) {
-	fd, err := unix.Open(Private(d.path), unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	fd, err := unix.Open(PrivateDir(d.path), unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, d.offline(err)
 	}

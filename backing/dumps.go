@@ -21,7 +21,7 @@ const (
 
 // Dumps lists the paths of the metadata dumps in the backing directory dir, newest first. It
 // needs no marker.
-func Dumps(dir string) ([]string, error) { return listDumps(Private(dir)) }
+func Dumps(dir string) ([]string, error) { return listDumps(PrivateDir(dir)) }
 
 func listDumps(private string) (paths []string, err error) {
 	entries, err := os.ReadDir(filepath.Join(private, dumpsName))
@@ -47,7 +47,7 @@ func (d *Dir) CreateDump() (*File, error) {
 		fd, err = unix.Openat(root, draftPath, unix.O_RDWR|unix.O_CREAT|unix.O_TRUNC|unix.O_CLOEXEC|unix.O_NOFOLLOW, 0o600)
 		return err
 	})
-	return d.newFile(ID{}, fd, false, err)
+	return d.newFile(FileID{}, fd, false, err)
 }
 
 // PublishDump durably gives the draft a name, which must sort after those of older dumps. Only

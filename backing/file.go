@@ -14,7 +14,7 @@ const PageSize = 4096
 // A File is an open data file. All but Close may be called concurrently.
 type File struct {
 	dir      *Dir
-	id       ID
+	id       FileID
 	fd       int
 	readOnly bool
 
@@ -24,8 +24,8 @@ type File struct {
 	adviseOnce sync.Once
 }
 
-// Create makes an empty data file. It fails with EEXIST if there is one.
-func (d *Dir) Create(id ID) (*File, error) {
+// CreateFile makes an empty data file. It fails with EEXIST if there is one.
+func (d *Dir) CreateFile(id FileID) (*File, error) {
 	d.unsynced.Store(true)
 	const flags = unix.O_RDWR | unix.O_CREAT | unix.O_EXCL
 	fd, err := d.open(id, flags)
@@ -46,7 +46,7 @@ func (d *Dir) Create(id ID) (*File, error) {
 }
 
 // OpenFile opens a data file; for reading only, if the disk allows no more.
-func (d *Dir) OpenFile(id ID) (*File, error) {
+func (d *Dir) OpenFile(id FileID) (*File, error) {
 	fd, err := d.open(id, unix.O_RDWR)
 	readOnly := errors.Is(err, unix.EROFS)
 	if readOnly {
@@ -55,7 +55,7 @@ func (d *Dir) OpenFile(id ID) (*File, error) {
 	return d.newFile(id, fd, readOnly, err)
 }
 
-func (d *Dir) newFile(id ID, fd int, readOnly bool, err error) (*File, error) {
+func (d *Dir) newFile(id FileID, fd int, readOnly bool, err error) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +63,7 @@ func (d *Dir) newFile(id ID, fd int, readOnly bool, err error) (*File, error) {
 	return &File{dir: d, id: id, fd: fd, readOnly: readOnly, directFD: -1}, nil
 }
 
-func (d *Dir) open(id ID, flags int) (fd int, err error) {
+func (d *Dir) open(id FileID, flags int) (fd int, err error) {
 	err = d.withRoot(func(root int) (err error) {
 		flags |= unix.O_CLOEXEC | unix.O_NOFOLLOW
 		if fd, err = unix.Openat(root, id.path(), flags|unix.O_NOATIME, 0o600); errors.Is(err, unix.EPERM) {
@@ -163,7 +163,7 @@ func (f *File) Allocate(mode uint32, off, length int64) error {
 }
 
 // Info describes the file.
-func (f *File) Info() (Info, error) {
+func (f *File) Info() (FileInfo, error) {
 	var st unix.Stat_t
 	err := f.call(func() error { return unix.Fstat(f.fd, &st) })
 	return infoOf(&st), err

@@ -15,38 +15,38 @@ import (
 // shardBits puts 4,096 consecutive inodes in a folder, so files made together lie together.
 const shardBits = 12
 
-// An ID names a data file. Neither number is ever reused.
-type ID struct {
+// A FileID names a data file. Neither number is ever reused.
+type FileID struct {
 	Volume uint32
 	Inode  uint64
 }
 
-// Info is the length of a data file and the space that it takes, in bytes.
-type Info struct{ Size, Allocated int64 }
+// FileInfo is the length of a data file and the space that it takes, in bytes.
+type FileInfo struct{ Size, Allocated int64 }
 
-func infoOf(st *unix.Stat_t) Info { return Info{Size: st.Size, Allocated: st.Blocks * 512} }
+func infoOf(st *unix.Stat_t) FileInfo { return FileInfo{Size: st.Size, Allocated: st.Blocks * 512} }
 
 func volumePath(volume uint32) string {
 	return volumesName + "/" + strconv.FormatUint(uint64(volume), 16)
 }
 
-func (id ID) shard() ID { return ID{id.Volume, id.Inode >> shardBits << shardBits} }
+func (id FileID) shard() FileID { return FileID{id.Volume, id.Inode >> shardBits << shardBits} }
 
-func (id ID) shardPath() string {
+func (id FileID) shardPath() string {
 	return volumePath(id.Volume) + "/" + strconv.FormatUint(id.Inode>>shardBits, 16)
 }
 
-func (id ID) path() string { return id.shardPath() + "/" + strconv.FormatUint(id.Inode, 16) }
+func (id FileID) path() string { return id.shardPath() + "/" + strconv.FormatUint(id.Inode, 16) }
 
 // Stat describes a data file.
-func (d *Dir) Stat(id ID) (Info, error) {
+func (d *Dir) Stat(id FileID) (FileInfo, error) {
 	var st unix.Stat_t
 	err := d.withRoot(func(fd int) error { return unix.Fstatat(fd, id.path(), &st, unix.AT_SYMLINK_NOFOLLOW) })
 	return infoOf(&st), err
 }
 
 // Remove deletes a data file; one that is already gone is no error.
-func (d *Dir) Remove(id ID) error {
+func (d *Dir) Remove(id FileID) error {
 	d.unsynced.Store(true)
 	return d.withRoot(func(fd int) error {
 		if err := unix.Unlinkat(fd, id.path(), 0); !errors.Is(err, unix.ENOENT) {
@@ -57,13 +57,13 @@ func (d *Dir) Remove(id ID) error {
 }
 
 // SetAside moves a data file to lost+found, and returns its path there.
-func (d *Dir) SetAside(id ID) (string, error) {
+func (d *Dir) SetAside(id FileID) (string, error) {
 	return d.setAside(id.path(), fmt.Sprintf("%x-%x", id.Volume, id.Inode))
 }
 
 // SyncEntries makes the creation or the removal of data files durable.
-func (d *Dir) SyncEntries(ids ...ID) error {
-	done := map[ID]bool{}
+func (d *Dir) SyncEntries(ids ...FileID) error {
+	done := map[FileID]bool{}
 	for _, id := range ids {
 		if shard := id.shard(); !done[shard] {
 			done[shard] = true
@@ -75,7 +75,7 @@ func (d *Dir) SyncEntries(ids ...ID) error {
 	return nil
 }
 
-func (d *Dir) syncShard(shard ID) error {
+func (d *Dir) syncShard(shard FileID) error {
 	folders := []string{shard.shardPath(), volumePath(shard.Volume), volumesName}
 	d.mu.Lock()
 	known := d.shards
@@ -108,13 +108,13 @@ func (d *Dir) Volumes() (volumes []uint32, err error) {
 }
 
 // List visits a volume's data files in the order of their inode numbers.
-func (d *Dir) List(volume uint32, visit func(ID) error) error {
+func (d *Dir) List(volume uint32, visit func(FileID) error) error {
 	shards, err := d.numbered(volumePath(volume))
 	if err != nil {
 		return err
 	}
 	for _, shard := range shards {
-		inodes, err := d.numbered(ID{volume, shard << shardBits}.shardPath())
+		inodes, err := d.numbered(FileID{volume, shard << shardBits}.shardPath())
 		if err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ func (d *Dir) List(volume uint32, visit func(ID) error) error {
 			if inode>>shardBits != shard {
 				continue
 			}
-			if err := visit(ID{volume, inode}); err != nil {
+			if err := visit(FileID{volume, inode}); err != nil {
 				return err
 			}
 		}
@@ -173,7 +173,7 @@ func (d *Dir) Destroy() error {
 		if err := unix.Unlinkat(fd, markerName, 0); err != nil {
 			return err
 		}
-		_ = os.Remove(Private(d.path)) // it stays if lost+found is there
+		_ = os.Remove(PrivateDir(d.path)) // it stays if lost+found is there
 		return nil
 	})
 }

@@ -33,12 +33,12 @@ type Marker struct {
 	Generation uint64 `json:"generation"`
 }
 
-// Private is the folder, inside the backing directory dir, that holds all that vsdfs keeps there.
-func Private(dir string) string { return filepath.Join(dir, privateName) }
+// PrivateDir is the folder, inside the backing directory dir, that holds all that vsdfs keeps there.
+func PrivateDir(dir string) string { return filepath.Join(dir, privateName) }
 
 // ReadMarker returns the marker of the backing at dir; the error wraps fs.ErrNotExist if it has none.
 func ReadMarker(dir string) (Marker, error) {
-	f, err := os.Open(filepath.Join(Private(dir), markerName))
+	f, err := os.Open(filepath.Join(PrivateDir(dir), markerName))
 	if err != nil {
 		return Marker{}, err
 	}
@@ -69,7 +69,7 @@ func Create(dir string, m Marker) error {
 	case old.Owner != m.Owner:
 		return fmt.Errorf("%s is backing %q of another state folder; use that one, or rebuild it with `vsdfs restore`", dir, old.Name)
 	}
-	volumes := filepath.Join(Private(dir), volumesName)
+	volumes := filepath.Join(PrivateDir(dir), volumesName)
 	if entries, _ := os.ReadDir(volumes); len(entries) > 0 {
 		return fmt.Errorf("%s holds data of an earlier backing; move it away, or choose another directory", volumes)
 	}
@@ -83,7 +83,7 @@ func Create(dir string, m Marker) error {
 }
 
 // WriteMarker replaces the marker of the backing at dir, atomically and durably.
-func WriteMarker(dir string, m Marker) error { return writeMarker(Private(dir), m) }
+func WriteMarker(dir string, m Marker) error { return writeMarker(PrivateDir(dir), m) }
 
 func writeMarker(private string, m Marker) error {
 	m.Layout = layoutVersion

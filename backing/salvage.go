@@ -15,16 +15,16 @@ import (
 )
 
 // Modified is when a data file was last written.
-func (d *Dir) Modified(id ID) (time.Time, error) {
+func (d *Dir) Modified(id FileID) (time.Time, error) {
 	var st unix.Stat_t
 	err := d.withRoot(func(fd int) error { return unix.Fstatat(fd, id.path(), &st, unix.AT_SYMLINK_NOFOLLOW) })
 	return time.Unix(st.Mtim.Unix()), err
 }
 
 // Renumber makes a data file that of another inode of the same volume, which must have none here.
-func (d *Dir) Renumber(id ID, inode uint64) error {
+func (d *Dir) Renumber(id FileID, inode uint64) error {
 	d.unsynced.Store(true)
-	to := ID{id.Volume, inode}
+	to := FileID{id.Volume, inode}
 	return d.withRoot(func(fd int) error {
 		if err := makeFolder(fd, to.shardPath()); err != nil {
 			return err
@@ -89,5 +89,5 @@ func (d *Dir) setAside(from, as string) (string, error) {
 		}
 		return unix.Renameat(fd, from, fd, name)
 	})
-	return filepath.Join(Private(d.path), name), err
+	return filepath.Join(PrivateDir(d.path), name), err
 }

@@ -100,7 +100,7 @@ func (s *Store) locate(b *backingEntry) {
 		s.log.Error("a backing is out of service", "backing", b.config.Name, "problem", c.Problem)
 		return
 	}
-	if device, err := backing.Device(b.config.Dir); err == nil {
+	if device, err := backing.DeviceName(b.config.Dir); err == nil {
 		b.device = device
 	}
 	var ours, state unix.Stat_t
@@ -144,7 +144,7 @@ func (s *Store) AddBacking(c BackingConfig) error {
 	}
 	digest, model, changes := s.keepModel(c.Model)
 	record := meta.Backing{Name: c.Name, Dir: c.Dir, Model: digest, Emulate: c.Emulate, SizeBytes: c.SizeBytes, Draining: c.Draining}
-	if record.Device, err = backing.Device(c.Dir); err != nil {
+	if record.Device, err = backing.DeviceName(c.Dir); err != nil {
 		return err
 	}
 	store := s.record
@@ -237,7 +237,7 @@ func (s *Store) RemoveBacking(name string, discard bool) error {
 		return b.disk.Dir.Destroy()
 	})
 	if err != nil {
-		s.log.Warn("a removed backing's directory was left as it is", "dir", backing.Private(b.config.Dir), "error", err)
+		s.log.Warn("a removed backing's directory was left as it is", "dir", backing.PrivateDir(b.config.Dir), "error", err)
 	}
 	return nil
 }

@@ -66,7 +66,7 @@ func handleBudget() int64 {
 }
 
 func (s *Store) load() (err error) {
-	if s.device, err = backing.Device(s.dir); err != nil {
+	if s.device, err = backing.DeviceName(s.dir); err != nil {
 		return err
 	}
 	if _, err := s.db.Load(meta.StoreKey, &s.record); err != nil {

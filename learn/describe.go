@@ -13,11 +13,11 @@ import (
 // A Description tells a person what a model is. Plain bounds have only an Origin.
 type Description struct {
 	Origin
-	Range    *Range       `json:"trained_range,omitempty"`
-	Features []Importance `json:"features,omitempty"` // most important first
-	Trees    int          `json:"trees,omitempty"`
-	Nodes    int          `json:"nodes,omitempty"`
-	Top      []string     `json:"top_of_tree,omitempty"` // the first tree's first levels, a line for each node
+	Range    *TrainedRange `json:"trained_range,omitempty"`
+	Features []Importance  `json:"features,omitempty"` // most important first
+	Trees    int           `json:"trees,omitempty"`
+	Nodes    int           `json:"nodes,omitempty"`
+	Top      []string      `json:"top_of_tree,omitempty"` // the first tree's first levels, a line for each node
 }
 
 // Importance is a feature's share of the error that a model's splits removed.

@@ -13,8 +13,8 @@ import (
 // What is assumed of a device whose trace cannot show its transfer rate, in nanoseconds a byte.
 const diskPerByte, flashPerByte = 1e9 / 150e6, 1e9 / 500e6
 
-func (e examples) extremes() Range {
-	r := Range{Size: [2]int64{math.MaxInt64, 1}, Address: [2]int64{math.MaxInt64, 0}, Idle: [2]time.Duration{math.MaxInt64, 0}, Distance: 1}
+func (e examples) extremes() TrainedRange {
+	r := TrainedRange{Size: [2]int64{math.MaxInt64, 1}, Address: [2]int64{math.MaxInt64, 0}, Idle: [2]time.Duration{math.MaxInt64, 0}, Distance: 1}
 	for i, v := range e.visits {
 		r.Size = [2]int64{min(r.Size[0], v.Size), max(r.Size[1], v.Size)}
 		r.Address = [2]int64{min(r.Address[0], v.Address), max(r.Address[1], v.End())}

@@ -36,8 +36,8 @@ type Origin struct {
 	Notes    []string  `json:"notes,omitempty"`    // what had to be assumed
 }
 
-// A Range holds the extremes of the requests that a model was trained on.
-type Range struct {
+// A TrainedRange holds the extremes of the requests that a model was trained on.
+type TrainedRange struct {
 	Size     [2]int64         `json:"size_bytes"`
 	Address  [2]int64         `json:"address_bytes"`
 	Distance int64            `json:"distance_bytes"` // the longest
@@ -50,7 +50,7 @@ type Range struct {
 //
 // With lines the trees predict a ratio; without, nanoseconds. Pairs are by Op.
 type learned struct {
-	Range      Range                `json:"range"`
+	Range      TrainedRange         `json:"range"`
 	Lines      *[2]curve.Line       `json:"lines,omitempty"`
 	Within     [2]float64           `json:"within_byte_ns"`
 	Beyond     [2]float64           `json:"beyond_byte_ns"`

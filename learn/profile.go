@@ -104,7 +104,7 @@ func sampleFeatures(s probe.Sample) (x feature.Vector) {
 
 // fitProfile fits lines to the samples, then a pruned tree to the ratio by which the lines miss.
 func fitProfile(samples []probe.Sample, features []int) (*learned, probe.Price, error) {
-	l := &learned{Range: Range{Size: [2]int64{curve.MinSize, curve.MinSize}, Distance: 1}}
+	l := &learned{Range: TrainedRange{Size: [2]int64{curve.MinSize, curve.MinSize}, Distance: 1}}
 	settled := slices.Contains(features, feature.Run)
 	var points [2][]curve.Point
 	for _, s := range samples {

@@ -22,7 +22,7 @@ through fewer samples in the time; runs are paired on those that both have.`,
   vsdfs fitness run 6xhdd-7200 --out array.run`,
 		Args: arguments("DIR|DRIVE"),
 	}
-	var o fitness.Options
+	var o fitness.MeasureOptions
 	out := outFlag(cmd, "the `FILE` to write the results to")
 	cmd.Flags().IntVar(&o.Samples, "samples", 3000, "how many workloads to run")
 	cmd.Flags().DurationVar(&o.Duration, "duration", 10*time.Minute, "the time budget")

@@ -21,7 +21,7 @@ func must[T any](v T, err error) T {
 }
 
 func runOn(t testing.TB, drive string, samples int) *Run {
-	return must(Measure(t.Context(), drive, Options{Samples: samples}))
+	return must(Measure(t.Context(), drive, MeasureOptions{Samples: samples}))
 }
 
 // tenant observes a synchronous reader of a 256 MiB file on an analytic drive.
@@ -84,7 +84,7 @@ func TestRunsPairOnlyOnTheSameWorkloads(t *testing.T) {
 	if !reflect.DeepEqual(a, must(decodeRun(runOn(t, "nvme", 30).Encode()))) {
 		t.Error("one seed gave two runs")
 	}
-	for want, b := range map[string]*Run{"same --seed": must(Measure(t.Context(), "nvme", Options{Samples: 30, Seed: 1})), "at least 24": runOn(t, "nvme", 5)} {
+	for want, b := range map[string]*Run{"same --seed": must(Measure(t.Context(), "nvme", MeasureOptions{Samples: 30, Seed: 1})), "at least 24": runOn(t, "nvme", 5)} {
 		if _, err := Train(a, b, TrainOptions{}); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%v, want %q", err, want)
 		}
@@ -93,7 +93,7 @@ func TestRunsPairOnlyOnTheSameWorkloads(t *testing.T) {
 
 func TestMeasureADirectory(t *testing.T) {
 	dir := t.TempDir()
-	run := must(decodeRun(must(Measure(t.Context(), dir, Options{Samples: 20, Duration: time.Second})).Encode()))
+	run := must(decodeRun(must(Measure(t.Context(), dir, MeasureOptions{Samples: 20, Duration: time.Second})).Encode()))
 	if left := must(os.ReadDir(dir)); run.Samples() == 0 || run.Device() != dir || len(left) > 0 {
 		t.Errorf("%d samples on %s, leaving %v", run.Samples(), run.Device(), left)
 	}

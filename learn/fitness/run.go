@@ -24,8 +24,8 @@ const (
 
 var runHeader = text.Header{Format: "vsdfs-fitness-run", Version: 1}
 
-// Options steer Measure. Runs that are to be paired need the same Seed and Paper.
-type Options struct {
+// MeasureOptions steer Measure. Runs that are to be paired need the same Seed and Paper.
+type MeasureOptions struct {
 	Samples  int           // workloads to run; 3,000 if zero
 	Duration time.Duration // the time budget, 10 minutes if zero; a slow device gets through fewer samples
 	Seed     uint64
@@ -56,7 +56,7 @@ func (r *Run) Samples() int { return len(r.file.Samples) }
 
 // Measure runs the fitness test on target: an analytic drive's name, or else a directory,
 // in which it touches only a scratch file without a name.
-func Measure(ctx context.Context, target string, o Options) (*Run, error) {
+func Measure(ctx context.Context, target string, o MeasureOptions) (*Run, error) {
 	o.Samples, o.Duration = cmp.Or(o.Samples, 3000), cmp.Or(o.Duration, 10*time.Minute)
 	if o.Samples < 1 || o.Samples > maxSamples || o.Duration < 0 {
 		return nil, fmt.Errorf("a fitness test takes 1 to %d samples and a positive duration", maxSamples)
@@ -81,7 +81,7 @@ func Measure(ctx context.Context, target string, o Options) (*Run, error) {
 	return run, nil
 }
 
-func measure(ctx context.Context, name string, b *bench, o Options) (run *Run, err error) {
+func measure(ctx context.Context, name string, b *bench, o MeasureOptions) (run *Run, err error) {
 	start, workloads := time.Now(), rand.New(rand.NewPCG(o.Seed, 0))
 	if b.layout, err = device.Lay(ctx, b.device, min(o.Duration/20, 15*time.Second), rand.New(rand.NewPCG(o.Seed, 1))); err != nil {
 		return nil, err

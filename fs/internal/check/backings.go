@@ -126,7 +126,7 @@ func (p *pass) consider(dir string) error {
 		return nil
 	}
 	s.Dir = dir
-	s.Device, _ = backing.Device(dir) // the daemon looks again
+	s.Device, _ = backing.DeviceName(dir) // the daemon looks again
 	p.w.put(s.key(), s.Backing)
 	return nil
 }
@@ -205,7 +205,7 @@ func (p *pass) checkLayout(s *site) error {
 		return backing.Create(s.Dir, p.marker(s))
 	}
 	for _, name := range misfits {
-		p.problem(strayData, setAside, "%s is not a data file", filepath.Join(backing.Private(s.Dir), name))
+		p.problem(strayData, setAside, "%s is not a data file", filepath.Join(backing.PrivateDir(s.Dir), name))
 		err = errors.Join(err, p.setAside(s, name))
 	}
 	return err
@@ -222,7 +222,7 @@ func (p *pass) checkDumps(s *site) error {
 			p.problem(badDump, "", "%v", problem)
 		} else if problem != nil {
 			p.problem(badDump, setAside, "%v", problem)
-			name, relErr := filepath.Rel(backing.Private(s.Dir), path)
+			name, relErr := filepath.Rel(backing.PrivateDir(s.Dir), path)
 			err = errors.Join(err, relErr, p.setAside(s, name))
 		}
 	}

@@ -133,7 +133,7 @@ func (p *pass) findLostVolumes() error {
 			return fmt.Errorf("backing %q: %w", s.Name, err)
 		}
 		for _, id := range slices.DeleteFunc(ids, func(id uint32) bool { return !lost(id) }) {
-			_ = s.dir.List(id, func(backing.ID) error { // what cannot be listed is a misfit
+			_ = s.dir.List(id, func(backing.FileID) error { // what cannot be listed is a misfit
 				p.volumes[id] = new(meta.Volume)
 				return meta.ErrStop
 			})

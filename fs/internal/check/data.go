@@ -28,7 +28,7 @@ func (v *volume) backingName(id uint32) string {
 // listData sorts the data files into those that their records place there, and strays.
 func (v *volume) listData() error {
 	for _, s := range v.present() {
-		err := s.dir.List(v.id, func(id backing.ID) error {
+		err := s.dir.List(v.id, func(id backing.FileID) error {
 			v.highest = max(v.highest, id.Inode)
 			if r := v.row(id.Inode); r != nil && r.backing == s.id {
 				r.marks |= hasData
@@ -104,7 +104,7 @@ func (v *volume) placeStrays() error {
 		if r != nil || taken[number] {
 			number = v.newNumber()
 			if v.w != nil {
-				if err := v.backings[id.backing].dir.Renumber(backing.ID{Volume: v.id, Inode: id.inode}, number); err != nil {
+				if err := v.backings[id.backing].dir.Renumber(backing.FileID{Volume: v.id, Inode: id.inode}, number); err != nil {
 					return err
 				}
 			}
@@ -162,7 +162,7 @@ func (v *volume) compareData(r *row, n *meta.Inode) {
 func empty(n *meta.Inode) { n.Backing, n.Size, n.Used, n.Flags = 0, 0, 0, n.Flags&meta.Pinned }
 
 func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
-	id := backing.ID{Volume: v.id, Inode: r.number}
+	id := backing.FileID{Volume: v.id, Inode: r.number}
 	n.Backing = s.id
 	info, err := s.dir.Stat(id)
 	if err != nil {

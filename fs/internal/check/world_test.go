@@ -107,7 +107,7 @@ func (w *world) must(errs ...error) {
 }
 
 func (w *world) private(id uint32, name string) string {
-	return filepath.Join(backing.Private(w.dirs[id]), name)
+	return filepath.Join(backing.PrivateDir(w.dirs[id]), name)
 }
 
 func (w *world) mark(id uint32, owner string, generation int) {
@@ -201,7 +201,7 @@ func (w *world) everything() map[string]string {
 		return nil
 	}))
 	for _, dir := range w.dirs[1:] {
-		_ = filepath.WalkDir(backing.Private(dir), func(path string, e fs.DirEntry, err error) error {
+		_ = filepath.WalkDir(backing.PrivateDir(dir), func(path string, e fs.DirEntry, err error) error {
 			if data, _ := os.ReadFile(path); err == nil && !e.IsDir() {
 				all[path] = string(data)
 			}

@@ -75,7 +75,7 @@ func Run(ctx context.Context, db *meta.DB, state, volume, dir string, o Options)
 	}
 	private := []string{state}
 	for _, s := range src.sites {
-		private = append(private, backing.Private(s.Dir))
+		private = append(private, backing.PrivateDir(s.Dir))
 	}
 	fd, err := claim(dir, private)
 	if err != nil {

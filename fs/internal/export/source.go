@@ -92,7 +92,7 @@ func (src *source) unswept(backing uint32) bool {
 
 // data opens a regular file's data file. It returns nil for a file that rightly has none.
 func (src *source) data(number uint64, n *meta.Inode) (*backing.File, error) {
-	id := backing.ID{Volume: src.id, Inode: number}
+	id := backing.FileID{Volume: src.id, Inode: number}
 	for _, s := range src.sites {
 		switch {
 		case s.id == n.Backing && s.offline != nil:

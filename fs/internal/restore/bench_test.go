@@ -43,7 +43,7 @@ func populate(b *testing.B, db *meta.DB, dir string, files uint64) {
 		{Key: keys.Of(meta.InodeKind, 1), Value: (&meta.Inode{Mode: syscall.S_IFDIR, Links: 2, Parent: 1, Entries: files}).Encode()},
 	}
 	for inode := uint64(2); inode < files+2; inode++ {
-		f, err := d.Create(backing.ID{Volume: 1, Inode: inode})
+		f, err := d.CreateFile(backing.FileID{Volume: 1, Inode: inode})
 		if err != nil {
 			b.Fatal(err)
 		}
@@ -77,7 +77,7 @@ func BenchmarkAMillionFiles(b *testing.B) {
 		})
 	}
 	run("dump", func(b *testing.B) {
-		path := filepath.Join(backing.Private(dir), "dumps", "1.dump")
+		path := filepath.Join(backing.PrivateDir(dir), "dumps", "1.dump")
 		must(b, os.MkdirAll(filepath.Dir(path), 0o700))
 		f, err := os.Create(path)
 		must(b, err, dump.Write(f, dump.Header{Owner: "us", Backing: 1, State: b.TempDir()}, db))

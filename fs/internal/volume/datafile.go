@@ -185,16 +185,16 @@ func (s *site) createFile(n *node) (*backing.File, error) {
 	if err := step.Reach("data.create"); err != nil {
 		return nil, err
 	}
-	f, err := s.disk.Dir.Create(s.id(n))
+	f, err := s.disk.Dir.CreateFile(s.id(n))
 	if errors.Is(err, syscall.EEXIST) {
 		if err = s.setAside(s.id(n), "it was in the way of a new file"); err == nil {
-			f, err = s.disk.Dir.Create(s.id(n))
+			f, err = s.disk.Dir.CreateFile(s.id(n))
 		}
 	}
 	return f, err
 }
 
-func (s *site) setAside(id backing.ID, why string) error {
+func (s *site) setAside(id backing.FileID, why string) error {
 	path, err := s.disk.Dir.SetAside(id)
 	if err == nil {
 		s.volume.log.Warn("set a data file aside", "path", path, "reason", why)

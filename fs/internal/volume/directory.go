@@ -7,9 +7,6 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
 
-// MaxNameBytes is the length of the longest name.
-const MaxNameBytes = 255
-
 // dirLocked returns a directory that has not been removed.
 func (v *Volume) dirLocked(inode uint64) (*node, error) {
 	dir, err := v.nodeLocked(inode)
@@ -27,7 +24,7 @@ func (v *Volume) dirLocked(inode uint64) (*node, error) {
 
 // childLocked returns a directory and what a name in it stands for, or nil for no such name.
 func (v *Volume) childLocked(parent uint64, name string) (dir, child *node, err error) {
-	if len(name) > MaxNameBytes {
+	if len(name) > meta.MaxNameBytes {
 		return nil, nil, syscall.ENAMETOOLONG
 	}
 	if dir, err = v.dirLocked(parent); err != nil || dir.Entries == 0 {

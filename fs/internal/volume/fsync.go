@@ -126,7 +126,7 @@ func (s *site) sync(c *Caller, goals []syncGoal, work qos.Work) error {
 
 func (s *site) syncFiles(goals []syncGoal) (err error) {
 	var synced []syncGoal
-	var unanchored []backing.ID
+	var unanchored []backing.FileID
 	for _, g := range goals {
 		if g.reached() { // by another thread's sync
 			continue

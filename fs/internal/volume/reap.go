@@ -134,7 +134,7 @@ func (s *site) remove(c *Caller, batch []garbage) (gone, kept []garbage) {
 }
 
 func (s *site) removeOne(inode uint64) error {
-	v, id := s.volume, backing.ID{Volume: s.volume.id, Inode: inode}
+	v, id := s.volume, backing.FileID{Volume: s.volume.id, Inode: inode}
 	if err := step.Reach("reap.remove"); err != nil {
 		return err
 	}
@@ -153,9 +153,9 @@ func (s *site) removeOne(inode uint64) error {
 // forget makes the removals durable, and then drops their keys.
 func (s *site) forget(c *Caller, gone []garbage) error {
 	v := s.volume
-	ids := make([]backing.ID, len(gone))
+	ids := make([]backing.FileID, len(gone))
 	for i, g := range gone {
-		ids[i] = backing.ID{Volume: v.id, Inode: g.inode}
+		ids[i] = backing.FileID{Volume: v.id, Inode: g.inode}
 	}
 	work := metadataWork(1, 0)
 	work.Background = true

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// MaxFileBytes bounds a file's size, so that no offset overflows; most backings allow less.
-	MaxFileBytes = 1 << 60
+	// maxFileBytes bounds a file's size, so that no offset overflows; most backings allow less.
+	maxFileBytes = 1 << 60
 	// Reshaping fewer bytes than this only touches what the backing has cached, and needs no turn.
 	smallReshape = 1 << 20
 	// A file system logs about a byte for every allocationRatio that it allocates or frees.
@@ -92,7 +92,7 @@ func (v *Volume) truncate(c *Caller, inode uint64, size int64) error {
 		return syscall.EISDIR
 	case !a.IsRegular() || size < 0:
 		return syscall.EINVAL
-	case size > MaxFileBytes:
+	case size > maxFileBytes:
 		return syscall.EFBIG
 	case size == 0 && a.Backing == 0:
 		return nil
@@ -124,7 +124,7 @@ func (v *Volume) Allocate(c *Caller, inode uint64, mode uint32, off, length int6
 		return syscall.EOPNOTSUPP
 	case off < 0 || length <= 0:
 		return syscall.EINVAL
-	case length > MaxFileBytes-off:
+	case length > maxFileBytes-off:
 		return syscall.EFBIG
 	}
 	r := extent.Range{Start: off, End: off + length}

@@ -64,7 +64,7 @@ func (v *Volume) site(id uint32) *site {
 	return s
 }
 
-func (s *site) id(n *node) backing.ID { return backing.ID{Volume: s.volume.id, Inode: n.inode} }
+func (s *site) id(n *node) backing.FileID { return backing.FileID{Volume: s.volume.id, Inode: n.inode} }
 
 // responsive reports whether work that could be put off is worth starting on the site.
 func (s *site) responsive() bool { return !s.lost.Load() && s.disk.Condition().Health != disk.Hung }

@@ -22,7 +22,7 @@ func (s *site) sweep() error {
 			return nil
 		}
 		placed = append(placed, a.Number)
-		info, err := s.disk.Dir.Stat(backing.ID{Volume: v.id, Inode: a.Number})
+		info, err := s.disk.Dir.Stat(backing.FileID{Volume: v.id, Inode: a.Number})
 		switch {
 		case errors.Is(err, syscall.ENOENT) && a.Flags&meta.Anchored == 0:
 			v.log.Info("a file that was never synced has lost its data", "inode", a.Number, "bytes", a.Size)
@@ -42,7 +42,7 @@ func (s *site) sweep() error {
 		return err
 	}
 	seen := len(placed) > 0
-	err = s.disk.Dir.List(v.id, func(id backing.ID) error {
+	err = s.disk.Dir.List(v.id, func(id backing.FileID) error {
 		seen = true
 		if _, known := slices.BinarySearch(placed, id.Inode); known {
 			return nil
@@ -62,16 +62,16 @@ func (s *site) sweep() error {
 // startAfresh gives an inode whose data file never reached the disk an empty one. It thus stays
 // here, and cannot meet the copy of an unfinished move, which is yet to be deleted elsewhere.
 func (s *site) startAfresh(inode uint64) error {
-	f, err := s.disk.Dir.Create(backing.ID{Volume: s.volume.id, Inode: inode})
+	f, err := s.disk.Dir.CreateFile(backing.FileID{Volume: s.volume.id, Inode: inode})
 	if err != nil {
 		return s.correct(inode, nil)
 	}
 	f.Close()
-	return s.correct(inode, new(backing.Info))
+	return s.correct(inode, new(backing.FileInfo))
 }
 
 // measure is what a record should say, given its data file.
-func measure(r *meta.Inode, info backing.Info) (size, used int64, flags meta.Flags) {
+func measure(r *meta.Inode, info backing.FileInfo) (size, used int64, flags meta.Flags) {
 	// A backing's own bookkeeping adds a little to a file with no holes.
 	dense := wholePages(info.Size)
 	if r.Flags&meta.Sparse == 0 && info.Allocated >= info.Size && info.Allocated <= dense+dense/64+4*backing.PageSize {
@@ -81,7 +81,7 @@ func measure(r *meta.Inode, info backing.Info) (size, used int64, flags meta.Fla
 }
 
 // correct records that an inode's data is on the site as info says; or, for nil, that it has none.
-func (s *site) correct(inode uint64, info *backing.Info) error {
+func (s *site) correct(inode uint64, info *backing.FileInfo) error {
 	v := s.volume
 	n, err := v.hold(inode)
 	if errors.Is(err, syscall.ENOENT) {
@@ -117,7 +117,7 @@ func (s *site) correct(inode uint64, info *backing.Info) error {
 
 // settleStray deals with a data file that no record places here. It is deleted only if it
 // provably belongs to a file whose creation never became durable.
-func (s *site) settleStray(id backing.ID) error {
+func (s *site) settleStray(id backing.FileID) error {
 	v := s.volume
 	v.mu.Lock()
 	_, condemned, err := v.journal.Get(v.keys.Garbage(id.Inode, s.disk.ID))

@@ -20,7 +20,7 @@ const (
 )
 
 // ErrDamagedMarker is the error for a marker that cannot be decoded.
-var ErrDamagedMarker = errors.New("its marker file is damaged; stop the daemon and run `vsdfs fsck --repair`")
+var ErrDamagedMarker = errors.New("its marker file is damaged; stop the daemon and run 'vsdfs fsck --repair'")
 
 // A Marker says whose backing a directory is.
 type Marker struct {
@@ -67,7 +67,7 @@ func Create(dir string, m Marker) error {
 	case err != nil:
 		return fmt.Errorf("%s cannot become a backing: %w", dir, err)
 	case old.Owner != m.Owner:
-		return fmt.Errorf("%s is backing %q of another state folder; use that one, or rebuild it with `vsdfs restore`", dir, old.Name)
+		return fmt.Errorf("%s is backing %q of another state folder; use that one, or rebuild it with 'vsdfs restore'", dir, old.Name)
 	}
 	volumes := filepath.Join(PrivateDir(dir), volumesName)
 	if entries, _ := os.ReadDir(volumes); len(entries) > 0 {
@@ -123,7 +123,7 @@ func (m Marker) check(found Marker) error {
 	case found.ID != m.ID:
 		return fmt.Errorf("it holds backing %q; mount the right disk", found.Name)
 	case found.Generation > m.Generation:
-		return errors.New("it is newer than the state folder, which must be an old copy; bring back the current one, or rebuild it with `vsdfs restore`")
+		return errors.New("it is newer than the state folder, which must be an old copy; bring back the current one, or rebuild it with 'vsdfs restore'")
 	}
 	return nil
 }

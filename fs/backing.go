@@ -48,7 +48,7 @@ func (s *Store) backing(name string) (*backingEntry, error) {
 			return b, nil
 		}
 	}
-	return nil, errorf(ErrNotFound, "there is no backing %q; `vsdfs backing list` shows them", name)
+	return nil, errorf(ErrNotFound, "there is no backing %q; 'vsdfs backing list' shows them", name)
 }
 
 func (s *Store) loadBackings() error {
@@ -205,7 +205,7 @@ func (s *Store) RemoveBacking(name string, discard bool) error {
 	}
 	for _, v := range s.Volumes() {
 		if c := v.Config(); c.Backing == name {
-			return errorf(ErrInUse, "backing %q is the home of volume %q; run `vsdfs backing drain %s` first", name, c.Name, name)
+			return errorf(ErrInUse, "backing %q is the home of volume %q; run 'vsdfs backing drain %s' first", name, c.Name, name)
 		}
 	}
 	// No file or move may arrive between the count and the removal.
@@ -213,7 +213,7 @@ func (s *Store) RemoveBacking(name string, discard bool) error {
 	files := s.statusOf(b).Files
 	if !discard && (files > 0 || !idle) {
 		reopen()
-		return errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run `vsdfs backing drain %s` first", name, files, name)
+		return errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run 'vsdfs backing drain %s' first", name, files, name)
 	}
 	// The moves that emptied it must be durable before their sources go.
 	err = inParallel(s.Volumes(), func(v *Volume) error { return v.core.Settle() })

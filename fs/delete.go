@@ -22,7 +22,7 @@ func (s *Store) DeleteVolume(name string, discard bool) error {
 	v.mountMu.Lock()
 	defer v.mountMu.Unlock()
 	if st := v.Status(); st.Mounted {
-		return errorf(ErrInUse, "volume %q is mounted; run `vsdfs volume unmount %s` first", name, name)
+		return errorf(ErrInUse, "volume %q is mounted; run 'vsdfs volume unmount %s' first", name, name)
 	} else if st.Inodes > 1 && !discard {
 		return errorf(ErrInUse, "volume %q holds %d files", name, st.Inodes-1)
 	}

@@ -56,7 +56,7 @@ func (s *Store) Volume(name string) (*Volume, error) {
 			return v, nil
 		}
 	}
-	return nil, errorf(ErrNotFound, "there is no volume %q; `vsdfs volume list` shows them", name)
+	return nil, errorf(ErrNotFound, "there is no volume %q; 'vsdfs volume list' shows them", name)
 }
 
 func (s *Store) loadVolumes() error {

@@ -70,7 +70,7 @@ func dequeue(records []Record) []visit {
 func (t *Trace) timed() ([]visit, error) {
 	visits := dequeue(t.Records)
 	if len(visits) == 0 {
-		return nil, fmt.Errorf("trace %q has no service times, so it is only a workload; measure them with `vsdfs trace replay`", t.Name)
+		return nil, fmt.Errorf("trace %q has no service times, so it is only a workload; measure them with 'vsdfs trace replay'", t.Name)
 	}
 	return visits, nil
 }

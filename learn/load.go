@@ -46,7 +46,7 @@ func Load(spec string) (*Model, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("unknown model %q: no such file; use a model file, bounds such as iops=500,bandwidth=50MB/s, or one of %s", spec, drive.Names())
 	case err == nil && info.IsDir():
-		return nil, fmt.Errorf("model %q is a directory; make a model of it with `vsdfs model profile`", spec)
+		return nil, fmt.Errorf("model %q is a directory; make a model of it with 'vsdfs model profile'", spec)
 	}
 	data, err := text.ReadFile(spec, maxModelBytes)
 	if err == nil {

@@ -31,7 +31,7 @@ If the daemon stops, it goes on at its next start.`,
 			}
 			return err
 		}
-		move, err := askSlowly(cmd.Context(), a, "Draining", api.DrainBacking, api.Order{Name: args[0], To: *to})
+		move, err := askSlowly(cmd.Context(), a, "draining", api.DrainBacking, api.Order{Name: args[0], To: *to})
 		if err == nil {
 			a.sayf("Drained backing %s: %s. Remove it with 'vsdfs backing remove %[1]s'.", args[0], report.Moved(move))
 			a.sayNotes(move.Notes)

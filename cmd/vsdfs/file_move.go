@@ -29,7 +29,7 @@ func orderFiles(a *app, pin bool, cmd *cobra.Command) *cobra.Command {
 			return err
 		}
 		for _, p := range picked {
-			move, err := askSlowly(cmd.Context(), a, "Moving", api.MoveFiles, api.FileOrder{Files: p.Files, To: *to, Pin: pin})
+			move, err := askSlowly(cmd.Context(), a, "moving", api.MoveFiles, api.FileOrder{Files: p.Files, To: *to, Pin: pin})
 			switch {
 			case err != nil:
 				return err

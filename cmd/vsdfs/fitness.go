@@ -13,7 +13,7 @@ func newFitnessCommand(a *app) *cobra.Command {
 	return group(&cobra.Command{
 		Use:   "fitness",
 		Short: "Learn how workloads on one device would run on another",
-		Long: `Runs the same seeded workloads on two devices, and learns from the results to
+		Long: `Run the same seeded workloads on two devices, and learn from the results to
 predict a workload's bandwidth, throughput and latency on the second from how it
 runs on the first. Only install and uninstall need a daemon.`,
 		Example: `  vsdfs fitness run /mnt/hdd --out hdd.run
@@ -26,7 +26,7 @@ runs on the first. Only install and uninstall need a daemon.`,
 func fitnessFlags(cmd *cobra.Command, defaultKind string) *fitness.TrainOptions {
 	o := new(fitness.TrainOptions)
 	cmd.Flags().StringVar(&o.Learner, "learner", "boost", "the learner's `NAME`: boost, or the paper's cart")
-	cmd.Flags().StringVar((*string)(&o.Kind), "kind", "", "the model's `KIND`: absolute, relative, relative-performance or relative-fitness (default: "+defaultKind+")")
+	cmd.Flags().StringVar((*string)(&o.Kind), "kind", "", "the model's `KIND`: absolute, relative, relative-performance or relative-fitness (default "+defaultKind+")")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 0, "seed for the learner's random choices")
 	cmd.PreRunE = func(*cobra.Command, []string) error { return o.Check() }
 	return o

@@ -13,7 +13,7 @@ func newFitnessEvalCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "eval FROM TO",
 		Short: "Score each kind of model by 4-fold cross-validation",
-		Long: `FROM and TO are files that "vsdfs fitness run" wrote. Prints the mean relative
+		Long: `FROM and TO are files that 'vsdfs fitness run' wrote. Print the mean relative
 error of predictions for TO's device from what was observed on FROM's.`,
 		Example: "  vsdfs fitness eval hdd.run ssd.run --learner cart",
 		Args:    arguments("FROM", "TO"),

@@ -15,7 +15,7 @@ func newFitnessRunCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run DIR|DRIVE --out FILE",
 		Short: "Run the seeded workloads on a directory or an analytic drive",
-		Long: `Runs workloads that vary in write share, sizes, randomness, queue depth and span.
+		Long: `Run workloads that vary in write share, sizes, randomness, queue depth and span.
 In a directory it touches only a scratch file without a name. A slow device gets
 through fewer samples in the time; runs are paired on those that both have.`,
 		Example: `  vsdfs fitness run /mnt/hdd --out hdd.run --duration 20m

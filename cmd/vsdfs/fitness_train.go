@@ -13,7 +13,7 @@ func newFitnessTrainCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "train FROM TO --out FILE",
 		Short:   "Learn to predict one run's device from another's",
-		Long:    "FROM and TO are files that \"vsdfs fitness run\" wrote. A model serves one direction.",
+		Long:    "FROM and TO are files that 'vsdfs fitness run' wrote. A model serves one direction.",
 		Example: "  vsdfs fitness train hdd.run ssd.run --out hdd-to-ssd.fitness",
 		Args:    arguments("FROM", "TO"),
 	}

@@ -53,7 +53,7 @@ only the daemon's user can enter.`,
 		case err != nil || report.Clean:
 			return err
 		case report.Repairable() && !options.Repair:
-			return fmt.Errorf("found %s; run `vsdfs fsck --repair`", counted(report.Problems.Count, "problem"))
+			return fmt.Errorf("found %s; run 'vsdfs fsck --repair'", counted(report.Problems.Count, "problem"))
 		}
 		return fmt.Errorf("found %s that fsck cannot repair", counted(report.Problems.Count, "problem"))
 	}
@@ -98,7 +98,7 @@ func (a *app) printCheck(r fs.CheckReport) {
 	if !r.Clean {
 		verdict = "not clean"
 	} else if len(r.Pending) > 0 {
-		verdict = "clean; recovery is pending, and the next `vsdfs serve` does it"
+		verdict = "clean; recovery is pending, and the next 'vsdfs serve' does it"
 	}
 	a.sayf("%s, %s, %s: %s.", counted(r.Volumes, "volume"), counted(int(r.Inodes), "file"), units.Size(r.Bytes), verdict)
 }

@@ -22,7 +22,7 @@ built-in name, an array of one (4xhdd-7200), plain bounds
 // traceFlags adds the flags that say how to read a trace.
 func traceFlags(cmd *cobra.Command) *learn.TraceOptions {
 	o := new(learn.TraceOptions)
-	cmd.Flags().StringVar(&o.Format, "format", "", "the trace's `FORMAT`: disksim, disksim-ascii, spc, msr, mqsim, fio, blkparse or csv (default: detected)")
+	cmd.Flags().StringVar(&o.Format, "format", "", "the trace's `FORMAT`: disksim, disksim-ascii, spc, msr, mqsim, fio, blkparse or csv (default detected)")
 	cmd.Flags().StringVar(&o.Columns, "columns", "", "a table's `COLUMNS` and units, as in arrival=1:ms,op=2,address=lba:sectors,size=4:bytes,service=5:us")
 	return o
 }

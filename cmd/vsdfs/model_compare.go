@@ -13,8 +13,8 @@ func newModelCompareCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "compare TRACE",
 		Short: "Compare the learners' error and stability on a trace",
-		Long: `Trains each learner on the first half of TRACE and tests it on the second. Then it
-removes training rows at random, and shows the median error that results and,
+		Long: `Train each learner on the first half of TRACE and test it on the second. Then
+remove training rows at random, and show the median error that results and,
 in brackets, how far the predictions moved.`,
 		Example: "  vsdfs model compare disk.trace",
 		Args:    arguments("TRACE"),
@@ -37,7 +37,7 @@ in brackets, how far the predictions moved.`,
 		if *asJSON {
 			return a.printJSON(results)
 		}
-		header := []string{"LEARNER", "FEATURES", "MEDIAN", "MEAN", "P90", "80 MS WITHIN 15 %", "BIAS"}
+		header := []string{"LEARNER", "FEATURES", "MEDIAN", "MEAN", "P90", "80 MS WITHIN 15%", "BIAS"}
 		for _, s := range results[0].Stability {
 			header = append(header, fmt.Sprintf("%d ROWS FEWER", s.Removed))
 		}

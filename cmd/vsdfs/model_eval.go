@@ -14,7 +14,7 @@ func newModelEvalCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "eval MODEL TRACE",
 		Short: "Compare a model with a trace's service times",
-		Long: `Prints the relative error of single requests, the error of sums over windows of
+		Long: `Print the relative error of single requests, the error of sums over windows of
 device time, which is what scheduling depends on, and the bias of the total.
 Use a trace that the model was not trained on.`,
 		Example: "  vsdfs model eval disk.model other.trace",
@@ -45,7 +45,7 @@ Use a trace that the model was not trained on.`,
 		for _, w := range e.Windows {
 			verdict := "the trace is too short"
 			if w.Count > 0 {
-				verdict = fmt.Sprintf("%s within 15 %%, mean error %s", tenths(w.Within15), tenths(w.Mean))
+				verdict = fmt.Sprintf("%s within 15%%, mean error %s", tenths(w.Within15), tenths(w.Mean))
 			}
 			table.Row(units.Duration(w.Length)+" windows", verdict)
 		}
@@ -56,9 +56,9 @@ Use a trace that the model was not trained on.`,
 }
 
 // tenths prints a ratio as a percentage with one decimal, for errors that are compared closely.
-func tenths(ratio float64) string { return fmt.Sprintf("%.1f %%", 100*ratio) }
+func tenths(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
 
-func signedTenths(ratio float64) string { return fmt.Sprintf("%+.1f %%", 100*ratio) }
+func signedTenths(ratio float64) string { return fmt.Sprintf("%+.1f%%", 100*ratio) }
 
 func accuracySummary(e *learn.Accuracy) string {
 	return fmt.Sprintf("median %s, mean %s, bias %s", tenths(e.Median), tenths(e.Mean), signedTenths(e.Bias))

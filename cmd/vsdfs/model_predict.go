@@ -12,7 +12,7 @@ func newModelPredictCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "predict MODEL TRACE",
 		Short:   "Print each request's predicted service time",
-		Long:    "Prints a line for each read or write, in the file's order: microseconds of device time.",
+		Long:    "Print a line for each read or write, in the file's order: microseconds of device time.",
 		Example: "  vsdfs model predict hdd-7200 workload.spc",
 		Args:    arguments("MODEL", "TRACE"),
 	}

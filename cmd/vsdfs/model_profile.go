@@ -15,7 +15,7 @@ func newModelProfileCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "profile DIR --out FILE",
 		Short: "Learn a model by measuring the device under a directory",
-		Long: `Measures sizes, seeks, queue depths and syncs on a scratch file in DIR. The file
+		Long: `Measure sizes, seeks, queue depths and syncs on a scratch file in DIR. The file
 has no name, takes at most a quarter of the free space, and is gone when the
 command ends, however it ends. The device should be otherwise idle.`,
 		Example: "  vsdfs model profile /mnt/old-disk --out old-disk.model --duration 1m",

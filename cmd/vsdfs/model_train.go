@@ -12,7 +12,7 @@ func newModelTrainCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "train TRACE... --out FILE",
 		Short: "Learn a model from traces with service times",
-		Long: `Learns from traces of one kind of device, in any format that vsdfs reads.
+		Long: `Learn from traces of one kind of device, in any format that vsdfs reads.
 Queueing is taken out of requests that overlap. The same traces and seed give
 the same model.`,
 		Example: `  vsdfs model train disk.trace --out disk.model
@@ -22,7 +22,7 @@ the same model.`,
 	var o learn.TrainOptions
 	out, reading := outFlag(cmd, "the model `FILE` to write"), traceFlags(cmd)
 	cmd.Flags().StringVar(&o.Learner, "learner", "sbcart-plus", "the learner's `NAME`: sbcart-plus, sbcart, cart or cart-cv")
-	cmd.Flags().StringVar(&o.Features, "features", "", "the feature `SET`: extended, paper or no-cache (default: the learner's own)")
+	cmd.Flags().StringVar(&o.Features, "features", "", "the feature `SET`: extended, paper or no-cache (default the learner's own)")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 0, "seed for the learner's random choices")
 	base := cmd.Flags().String("refine", "", "a `MODEL` of the same device, to supply what the traces do not show")
 	require(cmd, "out")

@@ -45,7 +45,7 @@ lost+found.`,
 			a.printRestore(state, report)
 		}
 		if err == nil && !report.Clean && !options.Partial {
-			return fmt.Errorf("the state folder is restored, with %s that `vsdfs fsck` shows", counted(report.Problems.Count, "problem"))
+			return fmt.Errorf("the state folder is restored, with %s that 'vsdfs fsck' shows", counted(report.Problems.Count, "problem"))
 		}
 		return err
 	}
@@ -61,5 +61,5 @@ func (a *app) printRestore(state string, r fs.RestoreReport) {
 	if r.Exact {
 		age = "the daemon made it as it last stopped"
 	}
-	a.sayf("Restored %s from the dump of %s; %s. Run `vsdfs serve`.", state, r.DumpTime.Local().Format(time.DateTime+" MST"), age)
+	a.sayf("Restored %s from the dump of %s; %s. Run 'vsdfs serve'.", state, r.DumpTime.Local().Format(time.DateTime+" MST"), age)
 }

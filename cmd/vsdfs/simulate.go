@@ -49,7 +49,7 @@ To write your own, start from the --source of one of these.`,
 		if err != nil {
 			return err
 		}
-		progress := a.progress("Simulating")
+		progress := a.progress("simulating")
 		result, err := s.Run(cmd.Context(), progress.Set)
 		progress.Done()
 		if err == nil && draws {

@@ -28,7 +28,7 @@ the trace on the reference device and train on the result.`,
 		ValidArgsFunction: a.completeVolume,
 	}
 	out := outFlag(cmd, "write the trace to this `FILE`")
-	duration := cmd.Flags().Duration("duration", 0, "stop after this long (default: at Ctrl-C)")
+	duration := cmd.Flags().Duration("duration", 0, "stop after this long (default until Ctrl-C)")
 	limit := cmd.Flags().Int("requests", 1_000_000, "stop after `N` requests")
 	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -39,7 +39,7 @@ the trace on the reference device and train on the result.`,
 			return err
 		}
 		var trace bytes.Buffer
-		_, err := askSlowly(api.WithOutput(cmd.Context(), &trace), a, "Recording", api.RecordTrace,
+		_, err := askSlowly(api.WithOutput(cmd.Context(), &trace), a, "recording", api.RecordTrace,
 			api.Recording{Volume: args[0], Seconds: duration.Seconds(), Requests: *limit})
 		if cmd.Context().Err() != nil {
 			err = nil // that is how a recording is ended

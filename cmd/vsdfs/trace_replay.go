@@ -16,8 +16,8 @@ func newTraceReplayCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay TRACE DIR",
 		Short: "Run a trace on a directory's device and measure its service times",
-		Long: `Issues the trace's requests on a scratch file in DIR, and writes them with their
-measured times as CSV that "vsdfs model train" reads. No other file is touched.
+		Long: `Issue the trace's requests on a scratch file in DIR, and write them with their
+measured times as CSV that 'vsdfs model train' reads. No other file is touched.
 Long distances shrink alike until the trace fits in the scratch file, which
 takes at most a quarter of the free space.`,
 		Example: `  vsdfs trace replay workload.spc /mnt/old-disk --out measured.csv
@@ -25,7 +25,7 @@ takes at most a quarter of the free space.`,
 		Args: arguments("TRACE", "DIR"),
 	}
 	var o learn.ReplayOptions
-	out, reading := outFlag(cmd, "the trace `FILE` to write (default: standard output)"), traceFlags(cmd)
+	out, reading := outFlag(cmd, "the trace `FILE` to write (default standard output)"), traceFlags(cmd)
 	cmd.Flags().IntVar(&o.Depth, "depth", 1, "the most requests outstanding, up to 128")
 	cmd.Flags().Float64Var(&o.Speed, "speed", 1, "how many times faster than recorded requests arrive; 0 for no pauses")
 	cmd.Flags().IntVar(&o.Limit, "limit", 0, "replay only the earliest `N` requests")

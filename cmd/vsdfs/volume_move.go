@@ -21,7 +21,7 @@ that have moved stay. If the daemon stops, it goes on at its next start.`,
 	to := a.backingFlag(cmd, "to", "the `BACKING` to move to")
 	require(cmd, "to")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		move, err := askSlowly(cmd.Context(), a, "Moving", api.MoveVolume, api.Order{Name: args[0], To: *to})
+		move, err := askSlowly(cmd.Context(), a, "moving", api.MoveVolume, api.Order{Name: args[0], To: *to})
 		if err == nil {
 			a.sayf("Moved volume %s to %s: %s.", args[0], *to, report.Moved(move))
 			a.sayNotes(move.Notes)

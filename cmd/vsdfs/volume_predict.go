@@ -28,7 +28,7 @@ model. Nothing is moved, and no request is sent to BACKING.`,
 		if *duration <= 0 {
 			return usagef("--duration must be more than 0")
 		}
-		p, err := askSlowly(cmd.Context(), a, "Watching", api.PredictVolume, api.Question{Volume: args[0], Backing: *on, Seconds: duration.Seconds()})
+		p, err := askSlowly(cmd.Context(), a, "watching", api.PredictVolume, api.Question{Volume: args[0], Backing: *on, Seconds: duration.Seconds()})
 		switch {
 		case err != nil:
 			return err

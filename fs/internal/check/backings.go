@@ -146,7 +146,7 @@ func Identify(dir string) (backing.Marker, error) {
 		}
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		return m, fmt.Errorf("%s is not a backing: it has no marker file; mount the disk, or name the directory that `vsdfs backing add` was given", dir)
+		return m, fmt.Errorf("%s is not a backing: it has no marker file; mount the disk, or name the directory that 'vsdfs backing add' was given", dir)
 	}
 	return m, fmt.Errorf("cannot use the backing in %s: %w", dir, err)
 }

@@ -46,7 +46,7 @@ func (p *pass) readKeys() error {
 		return p.ctx.Err()
 	})
 	if err != nil && p.ctx.Err() == nil {
-		return fmt.Errorf("cannot read the database: %w; rebuild it with `vsdfs restore --force BACKING_DIR...`", err)
+		return fmt.Errorf("cannot read the database: %w; rebuild it with 'vsdfs restore --force BACKING_DIR...'", err)
 	}
 	return err
 }
@@ -173,7 +173,7 @@ func (p *pass) checkModels() error {
 	}
 	for _, id := range slices.Sorted(maps.Keys(p.volumes)) {
 		if r := p.volumes[id]; r.Reference != "" && !p.haveModel(r.Reference, usable) {
-			p.problem(badModel, "make it best-effort, until `vsdfs volume set --reference`", "the reference of volume %q is damaged or missing", r.Name)
+			p.problem(badModel, "make it best-effort, until 'vsdfs volume set --reference'", "the reference of volume %q is damaged or missing", r.Name)
 			r.Reference = ""
 			p.w.put(meta.IDKey(meta.VolumePrefix, id), r)
 		}

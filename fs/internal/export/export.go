@@ -71,7 +71,7 @@ func Run(ctx context.Context, db *meta.DB, state, volume, dir string, o Options)
 	defer src.close()
 	root, err := src.inode(meta.RootInode)
 	if err != nil || !root.IsDir() {
-		return Report{}, fmt.Errorf("the root of volume %q is damaged; run `vsdfs fsck --repair` first", volume)
+		return Report{}, fmt.Errorf("the root of volume %q is damaged; run 'vsdfs fsck --repair' first", volume)
 	}
 	private := []string{state}
 	for _, s := range src.sites {

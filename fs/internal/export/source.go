@@ -48,7 +48,7 @@ func openSource(db *meta.DB, name string) (*source, error) {
 	}
 	var store meta.Store
 	if _, err := db.Load(meta.StoreKey, &store); err != nil {
-		return nil, fmt.Errorf("%w; run `vsdfs fsck --repair` first", err)
+		return nil, fmt.Errorf("%w; run 'vsdfs fsck --repair' first", err)
 	}
 	_, _ = db.Load(src.keys.All(meta.CountersKind), &src.counters) // without them it counts as crashed
 	return src, eachSound(db, meta.BackingPrefix, func(id uint32, b meta.Backing) {

@@ -162,7 +162,7 @@ func (e *exporter) finish(root *frame) error {
 		if count, err := e.unnamed(e.report.Files + e.devicesWithheld); err != nil {
 			return err
 		} else if count > 0 {
-			e.fail("files that have no name are left out (%d); `vsdfs fsck --repair` gives them one", count)
+			e.fail("files that have no name are left out (%d); 'vsdfs fsck --repair' gives them one", count)
 		}
 	}
 	if err := e.links.remove(); err != nil {

@@ -18,7 +18,7 @@ const (
 	FormatVersion = 1
 
 	databaseName = "db"
-	restoreHint  = "rebuild it with `vsdfs restore BACKING_DIR...`"
+	restoreHint  = "rebuild it with 'vsdfs restore BACKING_DIR...'"
 )
 
 // ErrLocked is wrapped by Open's error when another process has the state folder.

@@ -30,7 +30,7 @@ func Open(dir string, log *slog.Logger) (*DB, error) {
 	found, err := db.Load(StoreKey, new(Store))
 	switch {
 	case err != nil || !found && f.sealed:
-		err = fmt.Errorf("state folder %s has lost its own record; run `vsdfs fsck --repair`, or %s", dir, restoreHint)
+		err = fmt.Errorf("state folder %s has lost its own record; run 'vsdfs fsck --repair', or %s", dir, restoreHint)
 	case !found:
 		err = db.Write(Put(StoreKey, Store{ID: rand.Text()}))
 	}
@@ -66,7 +66,7 @@ func (f *folder) open(name string, log *slog.Logger) (*DB, error) {
 	}
 	if err == nil {
 		if db.badger, err = openBadger(path, log); err != nil && f.sealed && !errors.Is(err, unix.ENOSPC) && !errors.Is(err, os.ErrPermission) {
-			err = fmt.Errorf("%w; if it is damaged, rebuild it with `vsdfs restore --force BACKING_DIR...`", err)
+			err = fmt.Errorf("%w; if it is damaged, rebuild it with 'vsdfs restore --force BACKING_DIR...'", err)
 		}
 	}
 	if err != nil {

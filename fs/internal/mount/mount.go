@@ -41,7 +41,7 @@ func openDevice() (int, error) {
 	fd, err := unix.Open(device, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	switch {
 	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ENODEV), errors.Is(err, unix.ENXIO):
-		return -1, fmt.Errorf("there is no %s; run `modprobe fuse`, or give the container that device", device)
+		return -1, fmt.Errorf("there is no %s; run 'modprobe fuse', or give the container that device", device)
 	case err != nil:
 		return -1, fmt.Errorf("cannot open %s: %w; run as root, or get read and write access to it", device, err)
 	}
@@ -76,7 +76,7 @@ func Unmount(dir string, lazy bool) error {
 		err = unmountByHelper(dir, lazy)
 	}
 	if errors.Is(err, unix.EBUSY) {
-		return fmt.Errorf("%s %w; end the programs that have it open (`fuser -vm` lists them), then try again", dir, ErrBusy)
+		return fmt.Errorf("%s %w; end the programs that have it open ('fuser -vm' lists them), then try again", dir, ErrBusy)
 	} else if err != nil {
 		return fmt.Errorf("cannot unmount %s: %w", dir, err)
 	}

@@ -82,7 +82,7 @@ func (s *survey) permit(dir string, o Options) error {
 	case meta.Locked(old):
 		return fmt.Errorf("a daemon is running on %s, the state folder that these backings belong to; stop it first", old)
 	case meta.Exists(dir) && !o.Force:
-		return fmt.Errorf("state folder %s has a database; try `vsdfs fsck --repair`, or add --force to replace it and keep it aside", dir)
+		return fmt.Errorf("state folder %s has a database; try 'vsdfs fsck --repair', or add --force to replace it and keep it aside", dir)
 	case meta.Exists(old) && !o.Force:
 		return fmt.Errorf("the state folder that these backings belong to is still in %s; use that one, or add --force to replace it with a new one", old)
 	}
@@ -105,7 +105,7 @@ func (s *survey) inService() (dirs, notes []string) {
 		dirs = append(dirs, s.dirs[id])
 	}
 	if !s.exact() {
-		notes = append(notes, "a backing that was added after the dump is found only if it is named; `vsdfs fsck --repair --backing DIR` adds one")
+		notes = append(notes, "a backing that was added after the dump is found only if it is named; 'vsdfs fsck --repair --backing DIR' adds one")
 	}
 	return dirs, notes
 }

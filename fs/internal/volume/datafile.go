@@ -49,7 +49,7 @@ func (v *Volume) seize(n *node, s *site) (err error) {
 		if f, err = s.disk.Dir.OpenFile(s.id(n)); err == nil {
 			v.setFile(n, f)
 		} else if errors.Is(err, syscall.ENOENT) {
-			err = fmt.Errorf("the data of inode %d is missing from backing %q; stop the daemon and run `vsdfs fsck`", n.inode, s.disk.Name)
+			err = fmt.Errorf("the data of inode %d is missing from backing %q; stop the daemon and run 'vsdfs fsck'", n.inode, s.disk.Name)
 		}
 	}
 	if err != nil {

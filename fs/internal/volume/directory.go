@@ -39,7 +39,7 @@ func (v *Volume) childLocked(parent uint64, name string) (dir, child *node, err 
 		child, err = v.nodeLocked(entry.Inode)
 	}
 	if err != nil { // not wrapped: the name exists, whatever became of its inode
-		return nil, nil, fmt.Errorf("an entry of directory %d cannot be followed (%s); stop the daemon and run `vsdfs fsck`", parent, err.Error())
+		return nil, nil, fmt.Errorf("an entry of directory %d cannot be followed (%s); stop the daemon and run 'vsdfs fsck'", parent, err.Error())
 	}
 	return dir, child, nil
 }

@@ -17,7 +17,7 @@ const scanPage = 512
 func (v *Volume) recover() error {
 	var counters meta.Counters
 	if found, err := v.host.DB.Load(v.keys.All(meta.CountersKind), &counters); err != nil || !found {
-		return fmt.Errorf("its counters are unreadable; run `vsdfs fsck --repair`: %w", errors.Join(err, meta.ErrDamaged))
+		return fmt.Errorf("its counters are unreadable; run 'vsdfs fsck --repair': %w", errors.Join(err, meta.ErrDamaged))
 	}
 	v.nextInode, v.reservedUpTo = counters.NextInode, counters.ReservedInodes
 	v.nextAddress.Store(counters.NextAddress)

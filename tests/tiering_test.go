@@ -3,42 +3,15 @@ package tests
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
-
-// readRandomly reads a file past the cache until stop is called, or the test ends.
-func readRandomly(t *testing.T, path string, size int64) (stop func()) {
-	t.Helper()
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_DIRECT, 0)
-	harness.Must(t, err)
-	buffer, err := unix.Mmap(-1, 0, 4096, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
-	harness.Must(t, err)
-	var stopped atomic.Bool
-	var reader sync.WaitGroup
-	reader.Go(func() {
-		for err == nil && !stopped.Load() {
-			_, err = file.ReadAt(buffer, rand.Int64N(size/4096)*4096)
-		}
-	})
-	stop = sync.OnceFunc(func() {
-		stopped.Store(true)
-		reader.Wait()
-		harness.Must(t, err, file.Close(), unix.Munmap(buffer))
-	})
-	t.Cleanup(stop)
-	return stop
-}
 
 // startTiers gives a daemon with an emulated disk and SSD, and a volume "v" on the disk.
 func startTiers(t *testing.T, flags ...string) *mover {
@@ -68,7 +41,7 @@ func TestThePlannerPromotesAndDemotes(t *testing.T) {
 	data := noise(1, 4<<20)
 	hot, pinned, cold := m.put("hot", data), m.put("pinned", data), m.put("cold", data)
 	m.Run("file", "pin", pinned, "--to", "hdd")
-	stopHot, stopPinned := readRandomly(t, hot, 4<<20), readRandomly(t, pinned, 4<<20)
+	stopHot, stopPinned := harness.ReadRandomly(t, hot, 4<<20), harness.ReadRandomly(t, pinned, 4<<20)
 	m.awaitAutomatic("ssd")
 	stopHot()
 	stopPinned()
@@ -132,7 +105,7 @@ func TestAVolumeIsRecordedAndPredicted(t *testing.T) {
 	m.Refuse("no request", "trace", "record", "v", "--out", "none.csv", "--duration", "100ms")
 	file, err := os.Open(m.put("file", noise(1, 4<<20)))
 	harness.Must(t, err, file.Sync(), file.Close())
-	readRandomly(t, file.Name(), 4<<20)
+	harness.ReadRandomly(t, file.Name(), 4<<20)
 
 	m.Run("trace", "record", "v", "--out", "v.csv", "--requests", "50")
 	trace, err := learn.ReadTrace(m.Path("v.csv"), learn.TraceOptions{})

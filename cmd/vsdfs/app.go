@@ -43,3 +43,9 @@ func (a *app) printJSON(value any) error {
 func (a *app) sayf(format string, args ...any) {
 	fmt.Fprintln(a.stdout, terminal.Inert(fmt.Sprintf(format, args...)))
 }
+
+func (a *app) sayNotes(notes []string) {
+	for _, note := range notes {
+		a.sayf("Note: %s.", note)
+	}
+}

@@ -8,23 +8,8 @@ import (
 )
 
 func newBackingListCommand(a *app) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "list",
-		Aliases: []string{"ls"},
+	return listing(a, func(s api.Status) []api.Backing { return s.Backings }, report.Backings, &cobra.Command{
 		Short:   "List the backings, with their health, space and promised time",
 		Example: "  vsdfs backing list --json",
-		Args:    arguments(),
-	}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{})
-		if err != nil {
-			return err
-		}
-		if *asJSON {
-			return a.printJSON(status.Backings)
-		}
-		return report.Backings(a.stdout, status.Backings)
-	}
-	return cmd
+	})
 }

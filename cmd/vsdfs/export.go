@@ -50,10 +50,10 @@ is given.`,
 		} else {
 			a.printOmissions(report.Withheld, "withheld without --privileged")
 			a.printOmissions(report.Failed, "failed")
-			a.sayf("Wrote %s and %s to %s.", counted(int(report.Files), "file"), units.Size(report.Bytes), dir)
+			a.sayf("Wrote %s and %s to %s.", units.Plural(report.Files, "file"), units.Size(report.Bytes), dir)
 		}
 		if err == nil && report.Failed.Count > 0 {
-			return fmt.Errorf("the export is incomplete: %s could not be written, as listed", counted(report.Failed.Count, "thing"))
+			return fmt.Errorf("the export is incomplete: %s could not be written, as listed", units.Plural(int64(report.Failed.Count), "thing"))
 		}
 		return err
 	}

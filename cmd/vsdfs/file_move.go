@@ -46,18 +46,3 @@ func orderFiles(a *app, pin bool, cmd *cobra.Command) *cobra.Command {
 	}
 	return cmd
 }
-
-// backingFlag adds a flag that names a backing.
-func (a *app) backingFlag(cmd *cobra.Command, name, usage string) *string {
-	value := cmd.Flags().String(name, "", usage)
-	_ = cmd.RegisterFlagCompletionFunc(name, func(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
-		return a.completeBacking(cmd, nil, typed)
-	}) // it fails only for a flag that does not exist
-	return value
-}
-
-func (a *app) sayNotes(notes []string) {
-	for _, note := range notes {
-		a.sayf("Note: %s.", note)
-	}
-}

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/learn/fitness"
 )
 
@@ -43,7 +44,7 @@ func loadRuns(args []string) (from, to *fitness.Run, err error) {
 func printScores(w io.Writer, scores []fitness.Score) error {
 	table := terminal.NewTable(w, "KIND", "BANDWIDTH ERROR", "THROUGHPUT ERROR", "LATENCY ERROR")
 	for _, s := range scores {
-		table.Row(s.Kind, tenths(s.Error.Bandwidth), tenths(s.Error.Throughput), tenths(s.Error.Latency))
+		table.Row(s.Kind, units.Tenths(s.Error.Bandwidth), units.Tenths(s.Error.Throughput), units.Tenths(s.Error.Latency))
 	}
 	return table.Flush()
 }

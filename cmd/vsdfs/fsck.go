@@ -1,12 +1,12 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/fs"
 )
@@ -53,9 +53,9 @@ only the daemon's user can enter.`,
 		case err != nil || report.Clean:
 			return err
 		case report.Repairable() && !options.Repair:
-			return fmt.Errorf("found %s; run 'vsdfs fsck --repair'", counted(report.Problems.Count, "problem"))
+			return fmt.Errorf("found %s; run 'vsdfs fsck --repair'", units.Plural(int64(report.Problems.Count), "problem"))
 		}
-		return fmt.Errorf("found %s that fsck cannot repair", counted(report.Problems.Count, "problem"))
+		return fmt.Errorf("found %s that fsck cannot repair", units.Plural(int64(report.Problems.Count), "problem"))
 	}
 	return cmd
 }
@@ -68,18 +68,11 @@ func realDirs(dirs []string) (real []string, err error) {
 			path, err = filepath.EvalSymlinks(path)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("cannot use the backing directory %s: %w; mount the disk, or correct the path", dir, cause(err))
+			return nil, fmt.Errorf("cannot use the backing directory %s: %w; mount the disk, or correct the path", dir, hostpath.Cause(err))
 		}
 		real = append(real, path)
 	}
 	return real, nil
-}
-
-func cause(err error) error {
-	if inner := errors.Unwrap(err); inner != nil {
-		return inner
-	}
-	return err
 }
 
 func (a *app) printCheck(r fs.CheckReport) {
@@ -100,7 +93,7 @@ func (a *app) printCheck(r fs.CheckReport) {
 	} else if len(r.Pending) > 0 {
 		verdict = "clean; recovery is pending, and the next 'vsdfs serve' does it"
 	}
-	a.sayf("%s, %s, %s: %s.", counted(r.Volumes, "volume"), counted(int(r.Inodes), "file"), units.Size(r.Bytes), verdict)
+	a.sayf("%s, %s, %s: %s.", units.Plural(int64(r.Volumes), "volume"), units.Plural(r.Inodes, "file"), units.Size(r.Bytes), verdict)
 }
 
 func (a *app) printFindings(findings fs.Findings, label, repairLabel string) {
@@ -122,11 +115,4 @@ func (a *app) printFindings(findings fs.Findings, label, repairLabel string) {
 	if more := findings.Count - len(findings.Listed); more > 0 {
 		a.sayf("%s: %d more of the same kinds", label, more)
 	}
-}
-
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/learn"
 )
 
@@ -44,9 +45,9 @@ in brackets, how far the predictions moved.`,
 		table := terminal.NewTable(a.stdout, header...)
 		for _, r := range results {
 			e := r.Accuracy
-			row := []any{r.Learner, r.Features, tenths(e.Median), tenths(e.Mean), tenths(e.P90), tenths(e.Windows[1].Within15), signedTenths(e.Bias)}
+			row := []any{r.Learner, r.Features, units.Tenths(e.Median), units.Tenths(e.Mean), units.Tenths(e.P90), units.Tenths(e.Windows[1].Within15), units.SignedTenths(e.Bias)}
 			for _, s := range r.Stability {
-				row = append(row, fmt.Sprintf("%s (%s)", tenths(s.Median), tenths(s.Drift)))
+				row = append(row, fmt.Sprintf("%s (%s)", units.Tenths(s.Median), units.Tenths(s.Drift)))
 			}
 			table.Row(row...)
 		}

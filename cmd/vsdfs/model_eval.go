@@ -37,29 +37,24 @@ Use a trace that the model was not trained on.`,
 		}
 		table := terminal.NewTable(a.stdout)
 		table.Row("Requests", units.Count(float64(e.Requests)))
-		table.Row("Median error", tenths(e.Median))
-		table.Row("Mean error", tenths(e.Mean))
-		table.Row("70th percentile", tenths(e.P70))
-		table.Row("80th percentile", tenths(e.P80))
-		table.Row("90th percentile", tenths(e.P90))
+		table.Row("Median error", units.Tenths(e.Median))
+		table.Row("Mean error", units.Tenths(e.Mean))
+		table.Row("70th percentile", units.Tenths(e.P70))
+		table.Row("80th percentile", units.Tenths(e.P80))
+		table.Row("90th percentile", units.Tenths(e.P90))
 		for _, w := range e.Windows {
 			verdict := "the trace is too short"
 			if w.Count > 0 {
-				verdict = fmt.Sprintf("%s within 15%%, mean error %s", tenths(w.Within15), tenths(w.Mean))
+				verdict = fmt.Sprintf("%s within 15%%, mean error %s", units.Tenths(w.Within15), units.Tenths(w.Mean))
 			}
 			table.Row(units.Duration(w.Length)+" windows", verdict)
 		}
-		table.Row("Bias", signedTenths(e.Bias))
+		table.Row("Bias", units.SignedTenths(e.Bias))
 		return table.Flush()
 	}
 	return cmd
 }
 
-// tenths prints a ratio as a percentage with one decimal, for errors that are compared closely.
-func tenths(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
-
-func signedTenths(ratio float64) string { return fmt.Sprintf("%+.1f%%", 100*ratio) }
-
 func accuracySummary(e *learn.Accuracy) string {
-	return fmt.Sprintf("median %s, mean %s, bias %s", tenths(e.Median), tenths(e.Mean), signedTenths(e.Bias))
+	return fmt.Sprintf("median %s, mean %s, bias %s", units.Tenths(e.Median), units.Tenths(e.Mean), units.SignedTenths(e.Bias))
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/fs"
 )
 
@@ -45,7 +46,7 @@ lost+found.`,
 			a.printRestore(state, report)
 		}
 		if err == nil && !report.Clean && !options.Partial {
-			return fmt.Errorf("the state folder is restored, with %s that 'vsdfs fsck' shows", counted(report.Problems.Count, "problem"))
+			return fmt.Errorf("the state folder is restored, with %s that 'vsdfs fsck' shows", units.Plural(int64(report.Problems.Count), "problem"))
 		}
 		return err
 	}

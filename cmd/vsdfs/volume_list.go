@@ -8,23 +8,8 @@ import (
 )
 
 func newVolumeListCommand(a *app) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "list",
-		Aliases: []string{"ls"},
+	return listing(a, func(s api.Status) []api.Volume { return s.Volumes }, report.Volumes, &cobra.Command{
 		Short:   "List the volumes, and whether each gets its promise",
 		Example: "  vsdfs volume list --json",
-		Args:    arguments(),
-	}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{})
-		if err != nil {
-			return err
-		}
-		if *asJSON {
-			return a.printJSON(status.Volumes)
-		}
-		return report.Volumes(a.stdout, status.Volumes)
-	}
-	return cmd
+	})
 }

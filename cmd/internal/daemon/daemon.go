@@ -53,7 +53,7 @@ type Daemon struct {
 func Open(c Config) (*Daemon, error) {
 	state, err := hostpath.Resolve(c.State, nil)
 	if err != nil {
-		return nil, fmt.Errorf("cannot use the state folder %s: %w; name another with --state", c.State, bareError(err))
+		return nil, fmt.Errorf("cannot use the state folder %s: %w; name another with --state", c.State, hostpath.Cause(err))
 	}
 	c.State = state
 	store, err := fs.Open(state, c.Log)

@@ -24,7 +24,7 @@ func (d *Daemon) prepareMountPoint(volume, path string) (dir string, undo func()
 
 func makeMountPoint(dir string) (undo func(), err error) {
 	if undo, err = hostpath.MakeDir(dir, 0o755); err != nil {
-		return nil, api.Errorf(api.Invalid, "cannot make mount point %s: %v; choose a place that the daemon can write to", dir, bareError(err))
+		return nil, api.Errorf(api.Invalid, "cannot make mount point %s: %v; choose a place that the daemon can write to", dir, hostpath.Cause(err))
 	}
 	return undo, nil
 }

@@ -66,7 +66,7 @@ func (l layout) resolve(role, path string) (string, error) {
 	}
 	resolved, err := hostpath.Resolve(path, l.closed())
 	if err != nil {
-		return "", api.Errorf(api.Invalid, "cannot use %s %s: %v; choose another directory", role, path, bareError(err))
+		return "", api.Errorf(api.Invalid, "cannot use %s %s: %v; choose another directory", role, path, hostpath.Cause(err))
 	}
 
 	subject := role + " " + path
@@ -139,7 +139,7 @@ func checkEmpty(dir string) error {
 	switch name, err := hostpath.FirstEntry(dir); {
 	case errors.Is(err, os.ErrNotExist):
 	case err != nil:
-		return api.Errorf(api.Invalid, "cannot use mount point %s: %v; choose an empty or new directory", dir, bareError(err))
+		return api.Errorf(api.Invalid, "cannot use mount point %s: %v; choose an empty or new directory", dir, hostpath.Cause(err))
 	case name != "":
 		return api.Errorf(api.InUse, "mount point %s is not empty (it holds %q); empty it, or choose another directory", dir, name)
 	}
@@ -163,7 +163,7 @@ func (d *Daemon) backingDir(path string) (string, error) {
 	case errors.Is(err, os.ErrNotExist):
 		return "", api.Errorf(api.Invalid, "backing directory %s does not exist; mount its disk and make the directory first", dir)
 	case err != nil:
-		return "", api.Errorf(api.Invalid, "cannot use backing directory %s: %v; choose a directory that the daemon can write to", dir, bareError(err))
+		return "", api.Errorf(api.Invalid, "cannot use backing directory %s: %v; choose a directory that the daemon can write to", dir, hostpath.Cause(err))
 	}
 	return dir, nil
 }

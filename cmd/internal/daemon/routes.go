@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"os"
 	"syscall"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
@@ -60,12 +59,4 @@ func withKind(err error) error {
 		return err
 	}
 	return api.Errorf(kind, "%v", err)
-}
-
-// bareError drops the system call and path from an error whose message names them better.
-func bareError(err error) error {
-	if e, ok := errors.AsType[*os.PathError](err); ok {
-		return e.Err
-	}
-	return err
 }

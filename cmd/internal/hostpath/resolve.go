@@ -46,3 +46,11 @@ func Resolve(path string, closed []string) (string, error) {
 func Within(path, dir string) bool {
 	return dir == "/" || path == dir || strings.HasPrefix(path, dir+"/")
 }
+
+// Cause drops the system call and path from an error, for a message that names them better.
+func Cause(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	return err
+}

@@ -38,7 +38,7 @@ func Count(n float64) string {
 // Percent prints a ratio, with a decimal where it is under a tenth.
 func Percent(ratio float64) string {
 	if ratio != 0 && math.Abs(ratio) < 0.0995 {
-		return fmt.Sprintf("%.1f%%", 100*ratio)
+		return Tenths(ratio)
 	}
 	return fmt.Sprintf("%.0f%%", 100*ratio)
 }
@@ -46,7 +46,7 @@ func Percent(ratio float64) string {
 // Consumption prints a cell of the consumption matrix: a share, the load behind it, and a star if
 // the volume has data there.
 func Consumption(ratio, load float64, resident bool) string {
-	cell := fmt.Sprintf("%.1f%% (%s)", 100*ratio, Percent(load))
+	cell := fmt.Sprintf("%s (%s)", Tenths(ratio), Percent(load))
 	if resident {
 		cell += "*"
 	}
@@ -60,3 +60,9 @@ func Plural(n int64, noun string) string {
 	}
 	return humanize.Comma(n) + " " + noun
 }
+
+// Tenths prints a ratio as a percentage with one decimal, for figures that are compared closely.
+func Tenths(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
+
+// SignedTenths is Tenths with a sign in every case.
+func SignedTenths(ratio float64) string { return fmt.Sprintf("%+.1f%%", 100*ratio) }

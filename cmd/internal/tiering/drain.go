@@ -26,7 +26,8 @@ func (m *Manager) Drain(ctx context.Context, order api.Order) (api.Move, error) 
 		return api.Move{}, err
 	}
 	if source.Files > 0 && !api.Health(source.Health).Serves() && source.Health != string(api.Failing) {
-		return api.Move{}, api.Errorf(api.Failed, "backing %q is %s, so its files cannot be read; see 'vsdfs status'", order.Name, source.Health)
+		return api.Move{}, api.Errorf(api.Failed, "backing %q is %s, so its files cannot be read; see 'vsdfs status' or, if it is lost for good, "+
+			"give its volumes another home with 'vsdfs volume move' and remove it with --force", order.Name, source.Health)
 	}
 	targets, free := m.outlets(order), int64(0)
 	for _, t := range targets {

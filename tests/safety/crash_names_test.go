@@ -101,14 +101,14 @@ func (n *renamer) compare(l listing) error {
 	if err != nil || len(entries) != len(l) {
 		return errors.Join(err, fmt.Errorf("it has %v, not %v", entries, l))
 	}
-	links := map[uint64]uint64{}
+	links := map[uint64]int{}
 	for _, serial := range l {
 		links[serial]++
 	}
 	for name, serial := range l {
 		path := filepath.Join(n.dir, name)
 		var st syscall.Stat_t
-		if err := syscall.Stat(path, &st); err != nil || uint64(st.Nlink) != links[serial] {
+		if err := syscall.Stat(path, &st); err != nil || int(st.Nlink) != links[serial] {
 			return errors.Join(err, fmt.Errorf("%s is not file %x", name, serial))
 		}
 		data, err := os.ReadFile(path)

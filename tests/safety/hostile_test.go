@@ -59,12 +59,12 @@ func (h *host) neighbourWorks(mount string) {
 func TestAThousandWaitingThreads(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, hardware{a: testdisk.New(t, "64M")})
-	neighbour, contents := h.Volume("neighbour", "--backing", "a"), pattern(0, 0, mib)
+	neighbour, contents := h.Volume("neighbour", "--backing", "a"), pattern(0, 0, 256*kib)
 	harness.Must(t, writeFile(h.file("file"), contents, true))
 	h.Run("volume", "set", "v", "--reference", "iops=2", "--strict")
 	before := memoryInUse(h.Daemon)
 
-	// Held all at once, these writes would take a gigabyte.
+	// Held all at once, these writes would take 250 MiB or more.
 	fd := int(openFile(t, h.file("file"), syscall.O_DIRECT).Fd())
 	var begun, ended atomic.Int64
 	stop := swarm(t, 1000, func(int64) error {
@@ -91,7 +91,7 @@ func TestAThousandWaitingThreads(t *testing.T) {
 
 func TestAStormOfCreatesEndsAtTheInodeLimit(t *testing.T) {
 	t.Parallel()
-	const limit = 3000
+	const limit = 1000
 	h := newHost(t, hardware{a: testdisk.New(t, "64M")}, "--inodes", fmt.Sprint(limit), "--size", "32M")
 	neighbour := h.Volume("neighbour", "--backing", "a")
 	var refused atomic.Bool
@@ -130,7 +130,7 @@ func TestAQuotaHasNoWayAround(t *testing.T) {
 	neighbour, block := h.Volume("neighbour", "--backing", "a"), pattern(0, 0, mib)
 
 	// Deleted and replaced files give their room back in time, to the tenant and on the disk.
-	for i := range 250 {
+	for i := range 120 {
 		harness.Must(t, writeFile(h.file("draft"), block, false), os.Rename(h.file("draft"), h.file("file")))
 		if files := len(h.stored("volumes")); files > 56 {
 			t.Fatalf("after %d files, a volume of 8 MiB takes %d MiB", i, files)

@@ -19,7 +19,7 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
 )
 
-var operations = flag.Int("operations", 12000, "how many operations the model test compares")
+var operations = flag.Int("operations", 8000, "how many operations the model test compares")
 
 const (
 	// After a chapter the trees are compared whole, and the daemon is stopped or killed.

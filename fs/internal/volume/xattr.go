@@ -119,6 +119,8 @@ func (v *Volume) SetXattr(c *Caller, inode uint64, change XattrChange) error {
 	case !isACL && !slices.ContainsFunc(namespaces, func(prefix string) bool { return strings.HasPrefix(name, prefix) }):
 		return syscall.EOPNOTSUPP
 	}
+	for waits := 0; xattrCost(name, value) > v.room() && v.awaitOrphans(c, waits); waits++ {
+	}
 	if err := v.begin(c, value != nil); err != nil {
 		return err
 	}

@@ -112,7 +112,7 @@ func (v *volume) compare(r *row, n *meta.Inode) {
 	correct(v, r, wrongLinks, "its link count", &n.Links, links)
 	correct(v, r, wrongEntries, "its count of entries", &n.Entries, uint64(r.entries))
 	correct(v, r, wrongParent, "its parent", &n.Parent, parent)
-	correct(v, r, badXattr, "the size of its extended attributes", &n.XattrBytes, r.xattrBytes)
+	correct(v, r, badXattr, "the size of its extended attributes", &n.XattrBytes, r.xattrBytes+n.TargetBytes())
 	if r.is(aclLost) {
 		n.Mode &^= 0o077
 	}

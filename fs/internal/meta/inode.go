@@ -48,7 +48,7 @@ type Place struct{ End, Address int64 }
 // An Inode is a file's attributes and placement.
 type Inode struct {
 	Mode, UID, GID, Links, Rdev uint32
-	XattrBytes                  uint32 // of all its extended attributes: names, values and XattrOverhead
+	XattrBytes                  uint32 // of all its extended attributes: names, values and XattrOverhead; and TargetBytes
 	// Size and Used (the space that counts against the quota) are copies of what the data file
 	// says; after a crash, the data file is right.
 	Size, Used                 int64
@@ -60,6 +60,15 @@ type Inode struct {
 	Backing uint32 // of a regular file; 0 until it has a data file
 	Flags   Flags
 	Places  []Place
+}
+
+// TargetBytes is what a symbolic link's target counts in XattrBytes. A long one takes room in the
+// database as an attribute does; a short one is free, as on ext4.
+func (n *Inode) TargetBytes() uint32 {
+	if len(n.Target) <= syscall.NAME_MAX {
+		return 0
+	}
+	return uint32(len(n.Target))
 }
 
 // IsDir reports whether the inode is a directory.

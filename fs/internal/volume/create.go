@@ -97,6 +97,9 @@ func (v *Volume) newNodeLocked(c *Caller, dir *node, f NewFile) (*node, inherite
 		}
 	}
 	if n.Mode&syscall.S_IFMT == syscall.S_IFLNK {
+		if n.XattrBytes = n.TargetBytes(); n.XattrBytes > 0 && !v.xattrsFit(int64(n.XattrBytes)) {
+			return nil, nil, syscall.ENOSPC
+		}
 		return n, nil, nil
 	}
 	template, err := v.aclLocked(dir, acl.Default)
@@ -122,6 +125,8 @@ func (v *Volume) newNodeLocked(c *Caller, dir *node, f NewFile) (*node, inherite
 func (v *Volume) bearLocked(n *node, lists inherited) {
 	v.nextInode++
 	v.inodes.Add(1)
+	v.xattrBytes.Add(int64(n.XattrBytes))
+	v.used.Add(int64(n.XattrBytes))
 	v.cacheLocked(n)
 	n.vitalBatch = v.committer.open
 	v.updateLocked(n, func(r *meta.Inode) {

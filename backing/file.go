@@ -179,6 +179,16 @@ func (f *File) Flush(off, length int64) error {
 	return f.call(func() error { return unix.SyncFileRange(f.fd, off, length, unix.SYNC_FILE_RANGE_WRITE_AND_WAIT) })
 }
 
+// Evict is Flush, and then drops the range from the backing's cache, but for its last page: an
+// append would have to read that back.
+func (f *File) Evict(off, length int64) error {
+	err := f.Flush(off, length)
+	if err == nil && length > PageSize {
+		_ = unix.Fadvise(f.fd, off, length-PageSize, unix.FADV_DONTNEED) // advice only
+	}
+	return err
+}
+
 // Sync makes the file's data and length durable. Its entry needs [Dir.SyncEntries].
 func (f *File) Sync() error { return f.call(func() error { return unix.Fdatasync(f.fd) }) }
 

@@ -77,10 +77,11 @@ func observe(sample []qos.Served) fitness.Observation {
 }
 
 // FitnessSeconds gives the device time of a request on a fitness model's second device, from a
-// sample served by its first, with the model's own mean error.
+// sample served by its first, with the model's own mean error. A workload unlike those that the
+// model has seen gets no answer.
 func FitnessSeconds(m *fitness.Model, sample []qos.Served) (seconds, relativeError float64, ok bool) {
 	p, err := m.Predict(observe(sample))
-	if err != nil || !(p.Throughput > 0) {
+	if err != nil || p.Extrapolated || !(p.Throughput > 0) {
 		return 0, 0, false
 	}
 	return p.Utilisation / p.Throughput, p.Error.Throughput, true

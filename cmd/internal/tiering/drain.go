@@ -26,8 +26,7 @@ func (m *Manager) Drain(ctx context.Context, order api.Order) (api.Move, error) 
 		return api.Move{}, err
 	}
 	if source.Files > 0 && !api.Health(source.Health).Serves() && source.Health != string(api.Failing) {
-		return api.Move{}, api.Errorf(api.Failed, "backing %q is %s, so its files cannot be read; see 'vsdfs status' or, if it is lost for good, "+
-			"give its volumes another home with 'vsdfs volume move' and remove it with --force", order.Name, source.Health)
+		return api.Move{}, m.abandon(ctx, order, source.Health)
 	}
 	targets, free := m.outlets(order), int64(0)
 	for _, t := range targets {
@@ -41,6 +40,21 @@ func (m *Manager) Drain(ctx context.Context, order api.Order) (api.Move, error) 
 			order.Name, units.Size(source.UsedBytes), units.Size(free))
 	}
 	return m.drain(ctx, order, byOrder)
+}
+
+// abandon does what a drain can for a backing that cannot be read: its volumes get other homes,
+// which is all that its forced removal needs. It returns why the files stay.
+func (m *Manager) abandon(ctx context.Context, order api.Order, health string) error {
+	for _, v := range m.tenantsOf(order.Name) {
+		c := v.Config()
+		if homes := m.ranked(c, m.outlets(order), 0); c.Backing == order.Name && len(homes) > 0 {
+			if err := m.guarantor.Rehome(ctx, c.Name, homes[0].Name); err != nil {
+				return err
+			}
+		}
+	}
+	return api.Errorf(api.Failed, "backing %q is %s, so its files cannot be read; see 'vsdfs status' or, if it is lost for good, "+
+		"run 'vsdfs backing remove --force %s'", order.Name, health, order.Name)
 }
 
 // StopDraining opens a backing to new files again. What has moved stays where it is.

@@ -3,8 +3,11 @@ package buffer
 
 import (
 	"math/bits"
+	"runtime"
 	"sync"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // Page is the alignment of every buffer.
@@ -17,6 +20,7 @@ const MaxBytes = 1 << 20
 var classes [10]sync.Pool
 
 // A Buffer's Bytes are at least as many as were asked for, and hold whatever they held before.
+// They are valid only until Put.
 type Buffer struct {
 	Bytes []byte
 	class int
@@ -29,9 +33,31 @@ func Get(size int) *Buffer {
 		return b
 	}
 	size = min(Page<<class, MaxBytes+Page)
-	raw := make([]byte, size+Page)
-	skip := -int(uintptr(unsafe.Pointer(unsafe.SliceData(raw)))) & (Page - 1)
-	return &Buffer{Bytes: raw[skip : skip+size], class: class}
+	if size >= MaxBytes {
+		if b := newHuge(size, class); b != nil {
+			return b
+		}
+	}
+	return &Buffer{Bytes: aligned(make([]byte, size+Page), Page)[:size], class: class}
+}
+
+// newHuge puts a buffer in one huge page, so that a device gets it as one segment and not hundreds.
+// It returns nil if there is no memory to map.
+func newHuge(size, class int) *Buffer {
+	const huge = 2 << 20
+	raw, err := unix.Mmap(-1, 0, 2*huge, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return nil
+	}
+	page := aligned(raw, huge)[:huge]
+	_ = unix.Madvise(page, unix.MADV_HUGEPAGE) // without it, the buffer is only slower
+	b := &Buffer{Bytes: page[:size], class: class}
+	runtime.AddCleanup(b, func(raw []byte) { _ = unix.Munmap(raw) }, raw)
+	return b
+}
+
+func aligned(raw []byte, unit int) []byte {
+	return raw[-int(uintptr(unsafe.Pointer(unsafe.SliceData(raw))))&(unit-1):]
 }
 
 // Put gives the buffer back.

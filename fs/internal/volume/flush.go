@@ -142,7 +142,11 @@ func (w *writeBehind) writeOut(pieces []piece) {
 		}
 	}
 	for _, p := range pieces {
-		w.onFile(p, (*backing.File).Flush)
+		if p.Len() < uncachedBytes {
+			w.onFile(p, (*backing.File).Flush)
+		} else {
+			w.onFile(p, (*backing.File).Evict)
+		}
 	}
 }
 

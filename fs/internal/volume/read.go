@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// A read this large skips the backing's cache: the mount's is about to hold the same data.
-	uncachedReadBytes = 128 << 10
+	// Transfers this large are not kept in the backing's cache: the mount's holds the same data.
+	uncachedBytes = 128 << 10
 	atimeIntervalSec  = 24 * 60 * 60
 )
 
@@ -66,10 +66,10 @@ func (v *Volume) read(c *Caller, n *node, p []byte, off int64, direct bool) (int
 		return 0, err
 	}
 	due := n.available(off, len(p)) // with n.io held, the file can only grow
-	direct = s.disk.Real() && (direct || len(p) >= uncachedReadBytes && !s.dirty.overlaps(n, r))
+	direct = s.disk.Real() && (direct || len(p) >= uncachedBytes && !s.dirty.overlaps(n, r))
 	count, err := n.file.ReadAt(p, off, direct)
 	if err == nil && count < due {
-		err = fmt.Errorf("the data of inode %d on backing %q has been cut short; stop the daemon and run `vsdfs fsck`", n.inode, s.disk.Name)
+		err = fmt.Errorf("the data of inode %d on backing %q has been cut short; stop the daemon and run 'vsdfs fsck'", n.inode, s.disk.Name)
 	}
 	return count, err
 }

@@ -31,15 +31,6 @@ func (h Histogram) Plus(other Histogram) Histogram {
 	return h
 }
 
-// Since returns the observations made after earlier, a past copy of h.
-func (h Histogram) Since(earlier Histogram) Histogram {
-	for i, n := range earlier.counts {
-		h.counts[i] -= min(n, h.counts[i])
-	}
-	h.Sum = max(h.Sum-earlier.Sum, 0)
-	return h
-}
-
 // Count is the number of observations.
 func (h Histogram) Count() (total uint64) {
 	for _, n := range h.counts {
@@ -58,18 +49,4 @@ func (h Histogram) Buckets() iter.Seq2[time.Duration, uint64] {
 			}
 		}
 	}
-}
-
-// Quantile estimates the duration under which the fraction q of observations lie.
-func (h Histogram) Quantile(q float64) time.Duration {
-	rank := q * float64(h.Count())
-	var lower time.Duration
-	var below uint64
-	for bound, total := range h.Buckets() {
-		if float64(total) >= rank {
-			return lower + time.Duration(float64(bound-lower)*(rank-float64(below))/float64(max(total-below, 1)))
-		}
-		lower, below = bound, total
-	}
-	return lower
 }

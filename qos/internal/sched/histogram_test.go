@@ -8,7 +8,6 @@ import (
 func TestHistogram(t *testing.T) {
 	var h Histogram
 	h.observe(firstBound)
-	earlier := h
 	for range 98 {
 		h.observe(time.Millisecond)
 	}
@@ -22,10 +21,7 @@ func TestHistogram(t *testing.T) {
 			t.Errorf("%d at or under %v, want %d", count, bound, want)
 		}
 	}
-	if median := h.Quantile(0.5); median < 512*time.Microsecond || median > 1024*time.Microsecond {
-		t.Errorf("the median is %v", median)
-	}
-	if since := h.Since(earlier); since.Count() != 99 || since.Plus(earlier) != h {
-		t.Errorf("Since gave %+v", since)
+	if twice := h.Plus(h); twice.Count() != 200 || twice.Sum != 2*(firstBound+98*time.Millisecond+time.Hour) {
+		t.Errorf("Plus gave %+v", twice)
 	}
 }

@@ -31,7 +31,7 @@ const answerGrace = 3 * time.Second
 
 // A thread that waits for a disk keeps its Go processor for up to 10 ms. With only one a core, a
 // few such requests would hold up all the others, and flash would never see a deep queue.
-const minProcs = 32
+const minProcs = 16
 
 func newServeCommand(a *app) *cobra.Command {
 	var listen, dropIn string

@@ -19,7 +19,7 @@ const MaxBytes = 1 << 20
 // A class holds a power of two of pages; the last has one more page, for a request's header.
 var classes [10]sync.Pool
 
-// A Buffer's Bytes are at least as many as were asked for, and hold whatever they held before.
+// A Buffer has at least as many Bytes as were asked for, holding whatever they held before.
 // They are valid only until Put.
 type Buffer struct {
 	Bytes []byte

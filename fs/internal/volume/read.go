@@ -13,8 +13,8 @@ import (
 
 const (
 	// Transfers this large are not kept in the backing's cache: the mount's holds the same data.
-	uncachedBytes = 128 << 10
-	atimeIntervalSec  = 24 * 60 * 60
+	uncachedBytes    = 128 << 10
+	atimeIntervalSec = 24 * 60 * 60
 )
 
 // Read fills p from an open file, up to its end. direct says that the program asked for O_DIRECT.

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -103,4 +104,21 @@ func TestADrainAndAVolumeMoveOutliveTheDaemon(t *testing.T) {
 			m.AddBacking("c")
 		}
 	}
+}
+
+func TestABackingThatIsLostForGoodCanBeRemoved(t *testing.T) {
+	t.Parallel()
+	m := startMover(t)
+	lost := m.put("lost", noise(1, 100))
+	m.Stop()
+	harness.Must(t, os.RemoveAll(m.Path("backings", "a")))
+	_ = m.TryStart() // status may complain of the backing
+	m.Refuse("backing remove --force a", "backing", "drain", "a")
+	m.Run("backing", "remove", "--force", "a")
+	if _, err := os.ReadFile(lost); !errors.Is(err, syscall.EIO) {
+		t.Errorf("reading a lost file: %v", err)
+	}
+	harness.Must(t, os.Remove(lost))
+	m.put("new", noise(2, 100))
+	m.expectHomes(m.mnt, "map[b:1]")
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -53,4 +54,17 @@ func TestInodeLimit(t *testing.T) {
 	}
 	d.Run("volume", "set", "v", "--inodes", "11")
 	harness.Must(t, os.WriteFile(mount+"/more", nil, 0o644))
+}
+
+func TestLongLinksCountAgainstTheQuota(t *testing.T) {
+	t.Parallel()
+	d := harness.Start(t)
+	mount, target := d.Volume("v", "--size", "1M"), strings.Repeat("x", 2048)
+	for i := range 512 {
+		harness.Must(t, os.Symlink(target, fmt.Sprint(mount, "/", i)))
+	}
+	if err := os.Symlink(target, mount+"/more"); !errors.Is(err, syscall.ENOSPC) {
+		t.Errorf("a link past the quota: %v", err)
+	}
+	harness.Must(t, os.Symlink("short", mount+"/short"))
 }

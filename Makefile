@@ -18,7 +18,7 @@ BINARY ?= bin/vsdfs
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: bench build install package demo test csi-sanity lint clean
+.PHONY: bench build install package demo test csi-sanity lint linter clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/vsdfs/vsdfs/cmd/internal/version.stamp=$(VERSION)' -o bin/ ./cmd/...
@@ -44,13 +44,15 @@ demo:
 	bin/vsdfs demo
 
 test:
-	$(GO) test $(RACE) -tags faults ./...
+	$(GO) test $(RACE) -tags faults -vet off -parallel 4 -timeout 20m ./...
 
 # Needs root. The suite is in a module of its own, which make and make test leave alone.
 csi-sanity:
 	$(GO) test -C tests/csi $(RACE) -tags faults -count=1 -run TestConformance -sanity
 
-lint: $(GOLANGCI_LINT)
+linter: $(GOLANGCI_LINT)
+
+lint: linter
 	$(GO) mod tidy -diff
 	$(GOLANGCI_LINT) run
 	$(GO) mod tidy -C tests/csi/conformance -diff

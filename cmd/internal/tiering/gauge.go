@@ -184,7 +184,14 @@ func (m *Manager) Matrix(context.Context, api.Nothing) (api.Matrix, error) {
 }
 
 // RecentMatrix gives the consumption matrix of a few seconds ago at most, which costs next to nothing.
-func (m *Manager) RecentMatrix() api.Matrix { return matrixOf(m.gauges.latest(2 * longestTick)) }
+func (m *Manager) RecentMatrix() api.Matrix {
+	matrix := matrixOf(m.gauges.latest(2 * longestTick))
+	matrix.Volumes = slices.DeleteFunc(matrix.Volumes, func(row api.MatrixRow) bool {
+		_, err := m.store.Volume(row.Volume)
+		return err != nil // deleted since
+	})
+	return matrix
+}
 
 func matrixOf(host *qos.Host) api.Matrix {
 	matrix := api.Matrix{Backings: []string{}, Volumes: []api.MatrixRow{}}

@@ -23,6 +23,7 @@ func promised(pattern, reference string) tenant {
 }
 
 func TestAGuaranteeHoldsBesideAnyNeighbour(t *testing.T) {
+	t.Parallel()
 	const reference = "hdd-5400"
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		for name := range patterns {
@@ -47,6 +48,7 @@ func TestAGuaranteeHoldsBesideAnyNeighbour(t *testing.T) {
 }
 
 func TestAVolumeAloneGetsTheWholeHost(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd", "4xhdd-15k"} {
 		for name := range patterns {
 			tn := promised(name, "iops=10")
@@ -58,6 +60,7 @@ func TestAVolumeAloneGetsTheWholeHost(t *testing.T) {
 }
 
 func TestAStrictVolumeMatchesItsReference(t *testing.T) {
+	t.Parallel()
 	for _, pair := range [][2]string{{"sata-ssd", "nvme"}, {"hdd-5400", "hdd-15k"}, {"hdd-5400", "sata-ssd"}} {
 		for name := range patterns {
 			tn := promised(name, pair[0])
@@ -70,6 +73,7 @@ func TestAStrictVolumeMatchesItsReference(t *testing.T) {
 }
 
 func TestSpareTimeFollowsTheReferences(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		got := run(t, host, promised("deep", "iops=10"), promised("deep", "iops=30"))
 		if ratio := got[1].iops / got[0].iops; ratio < 2.7 || ratio > 3.3 {
@@ -79,6 +83,7 @@ func TestSpareTimeFollowsTheReferences(t *testing.T) {
 }
 
 func TestSpareTimeIsNotHeldAgainstAVolume(t *testing.T) {
+	t.Parallel()
 	mine, late := promised("random", "hdd-5400"), promised("deep", "hdd-5400")
 	late.from = runTime / 2
 	if got := run(t, "hdd-15k", mine, late); got[0].longest > 2*SlotLength {
@@ -87,6 +92,7 @@ func TestSpareTimeIsNotHeldAgainstAVolume(t *testing.T) {
 }
 
 func TestIdlenessEarnsNoCredit(t *testing.T) {
+	t.Parallel()
 	tn := promised("random", "iops=100")
 	tn.strict, tn.from = true, runTime/2
 	if got := run(t, "hdd-15k", tn)[0].iops; got > 102 {
@@ -95,6 +101,7 @@ func TestIdlenessEarnsNoCredit(t *testing.T) {
 }
 
 func TestAGreedyVolumePaysForAnOverloadAlone(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		modest, greedy := patterns["random"], patterns["deep"]
 		modest.reference, greedy.reference = "iops=50", "iops=10000000"
@@ -109,15 +116,17 @@ func TestAGreedyVolumePaysForAnOverloadAlone(t *testing.T) {
 }
 
 func TestBestEffortNeverStarves(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		got := run(t, host, promised("deep", "iops=10000000"), patterns["random"])
-		if got[1].iops == 0 || got[1].longest > 2*starvationLimit {
+		if got[1].iops == 0 || got[1].longest > starvationLimit+2*SlotLength {
 			t.Errorf("on %s: %.1f IOPS, waiting up to %v", host, got[1].iops, got[1].longest)
 		}
 	}
 }
 
 func TestBestEffortGetsAPartOfSpareTime(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		got := run(t, host, promised("deep", "iops=1"), patterns["deep"])
 		if share := got[1].iops / (got[0].iops + got[1].iops); share < 0.15 || share > 0.35 {
@@ -127,6 +136,7 @@ func TestBestEffortGetsAPartOfSpareTime(t *testing.T) {
 }
 
 func TestAWithdrawnRequestIsNeverServed(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"hdd-15k", "sata-ssd"} {
 		d, a := NewDevice(model(t, host).Traits()), NewAccount()
 		q, requests := NewQueue(a), make([]Request, 3)

@@ -52,13 +52,36 @@ var build = sync.OnceValues(func() (path string, err error) {
 		return "", err
 	}
 	path = filepath.Join(buildDir, "vsdfs")
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-tags=faults", fmt.Sprint("-race=", racing()), "-o", path, "./cmd/vsdfs")
-	cmd.Dir = root
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building vsdfs: %w\n%s", err, out)
+	if err = compile(root, "./cmd/vsdfs", path, false); err == nil && racing() {
+		err = compile(root, "./cmd/vsdfs", path+racingSuffix, true)
 	}
-	return path, nil
+	return path, err
 })
+
+// compile builds a program: as make does, so that the two share their work, or with the race detector.
+func compile(root, pkg, path string, race bool) error {
+	mode, cgo := "-trimpath", "0"
+	if race {
+		mode, cgo = "-race", "1"
+	}
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-tags=faults", mode, "-ldflags=-w", "-o", path, pkg)
+	cmd.Dir, cmd.Env = root, append(os.Environ(), "CGO_ENABLED="+cgo)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("building %s: %w\n%s", pkg, err, out)
+	}
+	return nil
+}
+
+// racingSuffix marks the build that has the race detector. Only daemons run it: it takes long to
+// start, and a test runs dozens of commands.
+const racingSuffix = "-race"
+
+func daemonBinary(t testing.TB) string {
+	if _, err := os.Stat(Binary(t) + racingSuffix); err == nil {
+		return Binary(t) + racingSuffix
+	}
+	return Binary(t)
+}
 
 func racing() bool {
 	info, ok := debug.ReadBuildInfo()

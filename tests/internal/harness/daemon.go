@@ -75,7 +75,7 @@ func (d *Daemon) TryStart() error {
 	defer log.Close()
 	starts := d.countStarts()
 	cmd := d.Command(append([]string{"serve", "--listen", "127.0.0.1:0"}, d.Flags...)...)
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Path, cmd.Stdout, cmd.Stderr = daemonBinary(d.t), log, log
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGTERM
 	Must(d.t, cmd.Start())
 	p := &process{Process: cmd.Process, exited: make(chan struct{})}

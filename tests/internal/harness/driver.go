@@ -1,9 +1,7 @@
 package harness
 
 import (
-	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"sync"
 	"testing"
@@ -18,8 +16,8 @@ func DriverBinary(t testing.TB) string {
 	driverBuild.Lock()
 	defer driverBuild.Unlock()
 	if _, err := os.Stat(path); err != nil {
-		source, _ := ProjectFile(t, "cmd/vsdfs-csi")
-		Output(t, exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", racing()), "-o", path, source))
+		root, _ := ProjectFile(t, ".")
+		Must(t, compile(root, "./cmd/vsdfs-csi", path, racing()))
 	}
 	return path
 }

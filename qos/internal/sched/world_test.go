@@ -75,7 +75,7 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 	disk, d := drive(t, host), NewDevice(model(t, host).Traits())
 	length := runTime
 	if !d.traits.Seeks {
-		length /= 20
+		length /= 10
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	queues, outcomes, cursors := make([]*Queue, len(tenants)), make([]outcome, len(tenants)), make([]int64, len(tenants))

@@ -10,19 +10,24 @@ import (
 	"github.com/vsdfs/vsdfs/learn"
 )
 
+// verdictTicks is how many readings pass between two looks at the promises, which cost far more.
+const verdictTicks = 5
+
 // watch samples the counters, follows slowdowns and moved files with the
 // guarantees, and logs each promise that comes to be missed or kept again.
 func (d *Daemon) watch(ctx context.Context) {
 	ticker := time.NewTicker(monitor.Interval)
 	defer ticker.Stop()
 	var missed map[string]api.Cause
-	for {
+	for tick := 0; ; tick++ {
 		d.sample(time.Now())
 		if d.changes.TryLock() { // otherwise the change under way settles them
 			d.settleLocked()
 			d.changes.Unlock()
 		}
-		missed = d.logPromises(missed)
+		if tick%verdictTicks == 0 {
+			missed = d.logPromises(missed)
+		}
 		select {
 		case <-ctx.Done():
 			return

@@ -58,13 +58,13 @@ func (w *writeBehind) flush(c *Caller, files []*dirtyFile, background bool) erro
 			work.Background = background
 			ready := pending
 			pending = &run{pieces: []piece{p}, work: work}
-			if err := w.start(c, ready, slots); err != nil {
-				w.launch(pending, nil)
+			if err := w.start(c, ready, slots, false); err != nil {
+				w.launch(pending, nil, false)
 				return err
 			}
 		}
 	}
-	if err := w.start(c, pending, slots); err != nil {
+	if err := w.start(c, pending, slots, true); err != nil {
 		return err
 	}
 	for range flushDepth {
@@ -100,7 +100,7 @@ func (w *writeBehind) take(f *dirtyFile, from, limit int64) (p piece, ok bool) {
 }
 
 // start launches r, if there is one, once a slot is free; or at once, if the caller has gone.
-func (w *writeBehind) start(c *Caller, r *run, slots chan struct{}) error {
+func (w *writeBehind) start(c *Caller, r *run, slots chan struct{}, last bool) error {
 	if r == nil {
 		return nil
 	}
@@ -108,12 +108,13 @@ func (w *writeBehind) start(c *Caller, r *run, slots chan struct{}) error {
 	if err != nil {
 		slots = nil
 	}
-	w.launch(r, slots)
+	w.launch(r, slots, last && err == nil)
 	return err
 }
 
-// launch queues r in the caller's own order, and lets it finish in the background.
-func (w *writeBehind) launch(r *run, slots chan struct{}) {
+// launch queues r in the caller's own order, and lets it finish in the background; but the last,
+// if it need not wait, is not worth another thread.
+func (w *writeBehind) launch(r *run, slots chan struct{}, last bool) {
 	s := w.site
 	queued := !s.lost.Load() // if it is lost, so is the data, and its files have been told
 	granted := queued && r.caller.turn.Ask(s.queue, r.work)
@@ -127,7 +128,7 @@ func (w *writeBehind) launch(r *run, slots chan struct{}) {
 			slots <- struct{}{}
 		}
 	}
-	if !queued || granted && s.disk.Instant() || !s.volume.tasks.spawn(finish) {
+	if !queued || granted && (last || s.disk.Instant()) || !s.volume.tasks.spawn(finish) {
 		finish()
 	}
 }

@@ -180,6 +180,10 @@ var operationKinds = []operationKind{
 	{"rmdir", 3, func(d *draw) operation { return onPath(d.name(), unix.Rmdir) }},
 	{"rename", 6, func(d *draw) operation {
 		from, to, flags := d.name(), d.prefer(d.IntN(2) == 0), oneOf[uint](d, 0, 0, 0, 0, unix.RENAME_NOREPLACE, unix.RENAME_EXCHANGE, unix.RENAME_WHITEOUT)
+		// When ext4 refuses such a rename, it changes the old directory's mtime all the same.
+		if entries, _ := os.ReadDir(d.plain.path(to)); len(entries) > 0 {
+			flags &^= unix.RENAME_WHITEOUT
+		}
 		return func(s *side) (any, error) {
 			return nil, unix.Renameat2(unix.AT_FDCWD, s.path(from), unix.AT_FDCWD, s.path(to), flags)
 		}

@@ -12,6 +12,9 @@ import (
 // spinTime is how long a reader looks for the next request before it sleeps or leaves.
 const spinTime = 50 * time.Microsecond
 
+// returnTime is how long a program that has slept through a request may take to make the next.
+const returnTime = 3 * spinTime
+
 // spinners counts the readers, of all mounts, that are looking. First readers get half of the cores.
 var (
 	spinners    atomic.Int32
@@ -20,8 +23,9 @@ var (
 
 // A poller waits for requests. It spins only while they come sooner than a sleep would end.
 type poller struct {
-	cold bool
-	run  int // requests in a row that were already there
+	cold      bool
+	expecting bool // the next request is from a program that has yet to wake
+	run       int  // requests in a row that were already there
 }
 
 // readNow never blocks, so the Go scheduler need not hear of it.
@@ -32,6 +36,12 @@ func readNow(fd int, into []byte) (int, unix.Errno) {
 
 // read reads a request, or fails with EAGAIN if none comes soon.
 func (p *poller) read(fd int, into []byte, first bool) (int, unix.Errno) {
+	limit, patience := maxSpinners, spinTime
+	if p.expecting {
+		p.expecting, patience = false, returnTime
+	} else if !first { // leaving and coming back would cost more than looking
+		limit *= 2
+	}
 	n, errno := readNow(fd, into)
 	if errno != unix.EAGAIN {
 		p.run++
@@ -40,15 +50,11 @@ func (p *poller) read(fd int, into []byte, first bool) (int, unix.Errno) {
 	if p.run = 0; p.cold {
 		return n, errno
 	}
-	limit := maxSpinners
-	if !first { // leaving and coming back would cost more than looking
-		limit *= 2
-	}
 	defer spinners.Add(-1)
 	if spinners.Add(1) > limit {
 		return n, errno
 	}
-	for start := time.Now(); errno == unix.EAGAIN && time.Since(start) < spinTime; {
+	for start := time.Now(); errno == unix.EAGAIN && time.Since(start) < patience; {
 		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // the program that is to ask may need this core
 		n, errno = readNow(fd, into)
 	}

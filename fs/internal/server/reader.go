@@ -153,7 +153,7 @@ func (s *Server) relieve(at *seat, w *worker) {
 }
 
 // rejoin is called by a relieved worker that has finished. It returns the first seat, if the
-// limits had left that empty.
+// limits had left that empty; or another, if no other request is under way.
 func (s *Server) rejoin(w *worker) *seat {
 	r := &s.relieved
 	r.mu.Lock()
@@ -162,6 +162,12 @@ func (s *Server) rejoin(w *worker) *seat {
 	r.pinnedBytes -= w.pinnedBytes.Load()
 	if first := &s.seats[0]; !r.overLimitLocked() && first.taken.CompareAndSwap(false, true) {
 		return first
+	}
+	// A program that waited for this answer is about to ask again. Looking for that request spares
+	// it the waking of the first reader, and of that one's successor.
+	if last := &s.seats[len(s.seats)-1]; r.requests == 0 && !last.first && last.taken.CompareAndSwap(false, true) {
+		last.poller.expecting = true
+		return last
 	}
 	return nil
 }

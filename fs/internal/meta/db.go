@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -26,6 +27,9 @@ type DB struct {
 	lock     *os.File
 	reserve  reserve
 	progress progress
+	views    views
+	// committing is held from a commit until its view is the latest.
+	committing sync.Mutex
 }
 
 // A Change sets a key, or deletes it.
@@ -77,9 +81,9 @@ func (db *DB) closeBadger() error {
 
 // Get returns a key's value.
 func (db *DB) Get(key string) (value []byte, found bool, err error) {
-	txn := db.badger.NewTransaction(false)
-	defer txn.Discard()
-	item, err := txn.Get([]byte(key))
+	v := db.views.acquire()
+	defer db.views.release(v)
+	item, err := v.txn.Get([]byte(key))
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, false, nil
 	} else if err != nil {
@@ -92,9 +96,9 @@ func (db *DB) Get(key string) (value []byte, found bool, err error) {
 // Scan visits, in order and in one snapshot, the keys with a prefix that are not less than from.
 // A value is valid during its visit only.
 func (db *DB) Scan(prefix, from string, visit func(key string, value []byte) error) error {
-	txn := db.badger.NewTransaction(false)
-	defer txn.Discard()
-	it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
+	v := db.views.acquire()
+	defer db.views.release(v)
+	it := v.txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
 	defer it.Close()
 	for it.Seek([]byte(from)); it.Valid(); it.Next() {
 		item := it.Item()
@@ -143,6 +147,9 @@ func (db *DB) writeSome(changes []Change, least int) (n int, err error) {
 		}
 		n++
 	}
+	db.committing.Lock()
+	defer db.committing.Unlock()
+	defer db.views.renew(db.badger)
 	return n, txn.Commit()
 }
 

@@ -73,6 +73,7 @@ func (f *folder) open(name string, log *slog.Logger) (*DB, error) {
 		_ = f.lock.Close()
 		return nil, fmt.Errorf("cannot open the database in %s: %w", f.dir, err)
 	}
+	db.views.renew(db.badger)
 	return db, nil
 }
 

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"runtime"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -9,23 +8,41 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// spinTime is how long a reader looks for the next request before it sleeps or leaves.
-const spinTime = 50 * time.Microsecond
-
-// returnTime is how long a program that has slept through a request may take to make the next.
-const returnTime = 3 * spinTime
-
-// spinners counts the readers, of all mounts, that are looking. First readers get half of the cores.
-var (
-	spinners    atomic.Int32
-	maxSpinners = int32(runtime.NumCPU() / 2)
+const (
+	// spinTime is how long a reader looks for the next request before it sleeps.
+	spinTime = 50 * time.Microsecond
+	// returnTime is how long a program that has slept through a request may take to make the next.
+	returnTime = 3 * spinTime
 )
 
-// A poller waits for requests. It spins only while they come sooner than a sleep would end.
+var epoch = time.Now()
+
+func now() time.Duration { return time.Since(epoch) }
+
+// A poller looks for a mount's requests. One reader at a time spins: two would only fight over the
+// kernel's lock.
 type poller struct {
-	cold      bool
-	expecting bool // the next request is from a program that has yet to wake
-	run       int  // requests in a row that were already there
+	spinning atomic.Bool
+	odds     odds // belongs to the reader that has set spinning
+}
+
+// odds keeps a mount from spinning while that finds nothing: because its programs pause for longer,
+// or because they wait for the very core. Each miss doubles the number of chances that are let pass.
+type odds struct{ misses, skips int }
+
+func (o *odds) worthTrying() bool {
+	o.skips = max(o.skips-1, -1)
+	return o.skips < 0
+}
+
+func (o *odds) note(found bool) {
+	const maxMisses = 8
+	if found {
+		o.misses = max(o.misses-1, 0)
+		return
+	}
+	o.skips = 1<<o.misses - 1
+	o.misses = min(o.misses+1, maxMisses)
 }
 
 // readNow never blocks, so the Go scheduler need not hear of it.
@@ -34,37 +51,27 @@ func readNow(fd int, into []byte) (int, unix.Errno) {
 	return int(n), errno
 }
 
-// read reads a request, or fails with EAGAIN if none comes soon.
-func (p *poller) read(fd int, into []byte, first bool) (int, unix.Errno) {
-	limit, patience := maxSpinners, spinTime
-	if p.expecting {
-		p.expecting, patience = false, returnTime
-	} else if !first { // leaving and coming back would cost more than looking
-		limit *= 2
+// read reads a request, or fails with EAGAIN if none comes within patience, or seems likely to.
+func (p *poller) read(fd int, into []byte, patience time.Duration) (n int, waited bool, errno unix.Errno) {
+	if n, errno = readNow(fd, into); errno != unix.EAGAIN {
+		return n, false, errno
 	}
-	n, errno := readNow(fd, into)
-	if errno != unix.EAGAIN {
-		p.run++
-		return n, errno
+	if !p.spinning.CompareAndSwap(false, true) {
+		return n, true, errno
 	}
-	if p.run = 0; p.cold {
-		return n, errno
+	defer p.spinning.Store(false)
+	start := now()
+	if !p.odds.worthTrying() || !cores.borrow(start) {
+		return n, true, errno
 	}
-	defer spinners.Add(-1)
-	if spinners.Add(1) > limit {
-		return n, errno
-	}
-	for start := time.Now(); errno == unix.EAGAIN && time.Since(start) < patience; {
+	defer cores.giveBack()
+	for last := start; errno == unix.EAGAIN && last < start+patience; {
 		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // the program that is to ask may need this core
+		back := now()
+		cores.noteAbsence(last, back)
+		last = back
 		n, errno = readNow(fd, into)
 	}
-	return n, errno
-}
-
-// sleep waits until there is a request, the connection has ended, or the alarm has rung.
-func (p *poller) sleep(fd, alarm int) {
-	start := time.Now()
-	fds := [...]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(alarm), Events: unix.POLLIN}}
-	_, _, _ = unix.Syscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&fds)), uintptr(len(fds)), 0, 0, 0, 0) // the next read will tell
-	p.cold = time.Since(start) > 2*spinTime
+	p.odds.note(errno != unix.EAGAIN)
+	return n, true, errno
 }

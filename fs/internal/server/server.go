@@ -3,7 +3,6 @@ package server
 import (
 	"errors"
 	"log/slog"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,16 +22,16 @@ type Server struct {
 	volume *volume.Volume
 	log    *slog.Logger
 	fd     int // non-blocking
-	alarm  int // an eventfd that ends the reader's sleep
+	bell   *bell
 
 	// init is the kernel's INIT request, from which each worker's decoder learns the protocol.
 	init     atomic.Pointer[[]byte]
 	features atomic.Uint64 // that the kernel offers
 	ready    chan struct{}
 
-	seats    []seat
-	relieved relieved
-	workers  sync.Pool
+	crew    crew
+	poller  poller
+	workers sync.Pool
 
 	stopping atomic.Bool
 	running  sync.WaitGroup // goroutines that use fd
@@ -43,23 +42,26 @@ type Server struct {
 
 // Serve takes over the connection fd and returns once the kernel has greeted it.
 func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
-	alarm, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
-	if err == nil {
-		err = unix.SetNonblock(fd, true)
+	if err := unix.SetNonblock(fd, true); err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
 	}
+	b, err := newBell(fd)
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	s := &Server{volume: v, log: log, fd: fd, alarm: alarm, ready: make(chan struct{}), done: make(chan struct{})}
+	s := &Server{volume: v, log: log, fd: fd, bell: b, ready: make(chan struct{}), done: make(chan struct{})}
 	s.workers.New = func() any { return newWorker(s) }
 	v.Attach(s.invalidate)
-	s.seats = make([]seat, min(runtime.NumCPU(), maxSeats))
-	s.seats[0].first = true
-	s.fill(&s.seats[0])
+	s.crew.init()
+	hired.Add(-1)  // its first worker does not count
+	s.hireLocked() // nobody shares the lock yet
+	s.armBell()
 	go func() {
 		s.running.Wait()
 		s.disconnect()
-		_, _ = unix.Close(s.fd), unix.Close(s.alarm)
+		hired.Add(1)
+		b.close()
+		_ = unix.Close(fd)
 		v.Detach()
 		close(s.done)
 	}()
@@ -76,13 +78,18 @@ func (s *Server) Done() <-chan struct{} { return s.done }
 
 // Stop ends the connection. Programs that still use the mount get ENOTCONN from then on.
 func (s *Server) Stop() {
-	s.stopping.Store(true)
-	s.withConnection(func() { _, _ = unix.Write(s.alarm, []byte{1, 0, 0, 0, 0, 0, 0, 1}) })
+	s.dismiss()
 	select {
 	case <-s.done:
 	case <-time.After(stopPatience):
 		s.log.Warn("some requests are stuck on a backing, and are left behind")
 	}
+}
+
+// dismiss has every worker end once it has answered its request.
+func (s *Server) dismiss() {
+	s.stopping.Store(true)
+	s.withConnection(s.bell.raiseAlarm)
 }
 
 func (s *Server) withConnection(f func()) {

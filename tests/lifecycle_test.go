@@ -1,10 +1,13 @@
 package tests
 
 import (
+	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -140,4 +143,23 @@ func TestUnmountedFromOutside(t *testing.T) {
 	harness.Eventually(t, func() error { return lacks(d.Try("status").Stderr, `volume "v" is not mounted`) })
 	d.Run("volume", "mount", "v")
 	d.Run("status")
+}
+
+func TestEveryThreadOfTheDaemonRunsAheadOfTenants(t *testing.T) {
+	t.Parallel()
+	harness.NeedRoot(t)
+	const normal, raised = 20, 30 // the system call gives 20 less the niceness
+	if own, _ := syscall.Getpriority(syscall.PRIO_PROCESS, 0); own != normal || harness.Try(t, exec.Command("nice", "-n", "-1", "true")).Stderr != "" {
+		t.Skip("the tests run with a niceness of their own, or may not raise a priority")
+	}
+	d := harness.Start(t)
+	d.Volume("v")
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", d.PID()))
+	harness.Must(t, err)
+	for _, thread := range threads {
+		id, _ := strconv.Atoi(thread.Name())
+		if got, err := syscall.Getpriority(syscall.PRIO_PROCESS, id); err == nil && got != raised {
+			t.Errorf("thread %d has niceness %d", id, normal-got)
+		}
+	}
 }

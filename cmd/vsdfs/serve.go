@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
-	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -28,10 +27,6 @@ import (
 
 // answerGrace is how long calls under way get to answer when the daemon stops.
 const answerGrace = 3 * time.Second
-
-// A thread that waits for a disk keeps its Go processor for up to 10 ms. With only one a core, a
-// few such requests would hold up all the others, and flash would never see a deep queue.
-const minProcs = 16
 
 func newServeCommand(a *app) *cobra.Command {
 	var listen, dropIn string
@@ -59,9 +54,7 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 			if err != nil {
 				return err
 			}
-			if os.Getenv("GOMAXPROCS") == "" {
-				runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), minProcs))
-			}
+			claimProcessors()
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()
 			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy}, dropIn)

@@ -123,6 +123,26 @@ func TestFailedWriteBackIsReportedByTheNextFsync(t *testing.T) {
 	}
 }
 
+func TestAFailedSyncBehindAStreamIsReportedByTheNextFsync(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, hardware{a: testdisk.New(t, "128M"), steps: true}, "--reference", "best-effort")
+	f, run := openFile(t, h.file("stream"), os.O_CREATE), pattern(0, 0, 32*mib)
+	disarm := h.arm("data.sync", "eio")
+	harness.Eventually(t, func() error {
+		if strings.Contains(h.Log(), "cannot sync a file") {
+			return nil
+		}
+		// The stream goes on while its first run is being flushed.
+		defer h.arm("data.flush", "wait")()
+		harness.Must(t, errorOf(f.WriteAt(run, 0)))
+		h.awaitStep("data.flush")
+		harness.Must(t, errorOf(f.WriteAt(run[:mib], 32*mib)))
+		return errors.New("the stream has not been synced")
+	})
+	disarm()
+	wantErrno(t, "the first sync", f.Sync(), syscall.EIO)
+}
+
 func TestDamagedDataHarmsOnlyItsFile(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, hardware{})

@@ -2,6 +2,7 @@ package volume
 
 import (
 	"context"
+	"sync"
 	"syscall"
 	"time"
 
@@ -73,6 +74,22 @@ func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
 		c.doubt = min(2*c.doubt, maxPatience)
 		c.doubtAt = time.Now().Add(c.doubt)
 		timer.Reset(c.doubt)
+	}
+}
+
+// awaitCondition waits until a condition on what mu guards is met, looking again at each change.
+func (v *Volume) awaitCondition(c *Caller, mu *sync.Mutex, change *signal, met func() bool) error {
+	for {
+		mu.Lock()
+		if met() {
+			mu.Unlock()
+			return nil
+		}
+		changed := change.next()
+		mu.Unlock()
+		if err := v.await(c, changed); err != nil {
+			return err
+		}
 	}
 }
 

@@ -101,18 +101,7 @@ func (m *move) backlogLocked() time.Duration {
 
 // admit holds a writer back while the move is trying to catch up with it.
 func (m *move) admit(c *Caller) error {
-	for {
-		m.mu.Lock()
-		if m.limit == 0 || m.backlogLocked() <= m.limit {
-			m.mu.Unlock()
-			return nil
-		}
-		changed := m.changed.next()
-		m.mu.Unlock()
-		if err := m.source.volume.await(c, changed); err != nil {
-			return err
-		}
-	}
+	return m.source.volume.awaitCondition(c, &m.mu, &m.changed, func() bool { return m.limit == 0 || m.backlogLocked() <= m.limit })
 }
 
 func (m *move) setLimit(limit time.Duration) {

@@ -77,6 +77,7 @@ type dirtyFile struct {
 	cost     time.Duration
 	since    time.Time
 	queued   bool
+	streamed bool     // it is being flushed as a stream
 	inFlight []uint64 // tickets, ascending
 	frozen   int      // syncs that keep writers from adding more than a residue
 }
@@ -113,18 +114,7 @@ func (w *writeBehind) admit(c *Caller, n *node) error {
 
 // waitUntil waits for a condition on what mu guards.
 func (w *writeBehind) waitUntil(c *Caller, met func() bool) error {
-	for {
-		w.mu.Lock()
-		if met() {
-			w.mu.Unlock()
-			return nil
-		}
-		progress := w.progress.next()
-		w.mu.Unlock()
-		if err := w.site.volume.await(c, progress); err != nil {
-			return err
-		}
-	}
+	return w.site.volume.awaitCondition(c, &w.mu, &w.progress, met)
 }
 
 // add notes that whole pages of n are dirty.
@@ -134,6 +124,7 @@ func (w *writeBehind) add(n *node, r extent.Range) {
 	f := w.fileLocked(n)
 	w.load += w.editLocked(f, func(set *extent.Set) { set.Add(r) })
 	w.enqueueLocked(f)
+	w.hastenLocked(f)
 	w.reviewLocked()
 }
 
@@ -212,7 +203,7 @@ func (w *writeBehind) reviewLocked() {
 	}
 	switch {
 	case w.flushing || len(w.order) == 0:
-	case w.pressedLocked():
+	case w.pressedLocked() || w.order[0].hastened():
 		w.flushing = w.site.volume.tasks.spawn(w.flushInBackground)
 	case !w.armed:
 		w.armed = true
@@ -230,6 +221,9 @@ func (w *writeBehind) flushInBackground() {
 	c := new(Caller)
 	for files := w.takeDue(); len(files) > 0; files = w.takeDue() {
 		_ = w.flush(c, files, true) // it fails only when the volume closes, which syncs everything
+		for _, f := range files {
+			w.syncBehind(c, f)
+		}
 		w.retire(files...)
 	}
 }

@@ -225,6 +225,18 @@ func (d *Dir) SyncAll() error {
 // SyncFileSystem also makes durable what a process that was killed has left in the cache.
 func (d *Dir) SyncFileSystem() error { return d.withRoot(unix.Syncfs) }
 
+// FlushDevice has the device write out its own cache, where the file system passes that on. It
+// writes no file's data, and promises nothing: it only shortens the next sync.
+func (d *Dir) FlushDevice() error {
+	return d.withRoot(func(root int) error {
+		fd, err := unix.Openat(root, markerName, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NOFOLLOW, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(unix.Fdatasync(fd), unix.Close(fd))
+	})
+}
+
 // Close lets go of the directory. Files that are open stay so.
 func (d *Dir) Close() {
 	d.mu.Lock()

@@ -127,20 +127,33 @@ func TestAFailedSyncBehindAStreamIsReportedByTheNextFsync(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, hardware{a: testdisk.New(t, "128M"), steps: true}, "--reference", "best-effort")
 	f, run := openFile(t, h.file("stream"), os.O_CREATE), pattern(0, 0, 32*mib)
-	disarm := h.arm("data.sync", "eio")
+	disarm := h.arm("device.flush", "eio")
 	harness.Eventually(t, func() error {
-		if strings.Contains(h.Log(), "cannot sync a file") {
+		if strings.Contains(h.Log(), "cannot empty a device's cache") {
 			return nil
 		}
 		// The stream goes on while its first run is being flushed.
-		defer h.arm("data.flush", "wait")()
+		resume := h.arm("data.flush", "wait")
 		harness.Must(t, errorOf(f.WriteAt(run, 0)))
 		h.awaitStep("data.flush")
 		harness.Must(t, errorOf(f.WriteAt(run[:mib], 32*mib)))
-		return errors.New("the stream has not been synced")
+		resume()
+		harness.Eventually(t, h.flushed)
+		return errors.New("the device has not been flushed")
 	})
 	disarm()
 	wantErrno(t, "the first sync", f.Sync(), syscall.EIO)
+}
+
+// flushed returns an error while the volume has dirty data.
+func (h *host) flushed() error {
+	var v struct {
+		DirtyBytes int64 `json:"dirty_bytes"`
+	}
+	if h.JSON(&v, "volume", "show", "v"); v.DirtyBytes > 0 {
+		return errors.New("the volume has dirty data")
+	}
+	return nil
 }
 
 func TestDamagedDataHarmsOnlyItsFile(t *testing.T) {

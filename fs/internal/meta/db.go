@@ -149,8 +149,10 @@ func (db *DB) writeSome(changes []Change, least int) (n int, err error) {
 	}
 	db.committing.Lock()
 	defer db.committing.Unlock()
-	defer db.views.renew(db.badger)
-	return n, txn.Commit()
+	if err = txn.Commit(); err == nil {
+		db.views.renew(db.badger)
+	}
+	return n, err
 }
 
 // DeleteAll deletes every key with a prefix, a part at a time.

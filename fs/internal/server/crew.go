@@ -23,8 +23,8 @@ const (
 	rearmPause = 10 * time.Millisecond
 )
 
-// hired counts the workers, of all mounts, beyond the one that each always has.
-var hired atomic.Int32
+// onDuty counts the workers of all mounts, but for each mount's last standby once it has waited long.
+var onDuty atomic.Int32
 
 // A seat is the right to read requests.
 type seat struct {
@@ -48,13 +48,13 @@ type crew struct {
 	readers, relieved, standbys int
 	pinnedBytes                 int64 // by the relieved
 	stalled                     bool  // the bell rang while the mount was over its limits
-	maxHired                    int32
+	maxOnDuty                   int32
 }
 
 // init leaves half of the cores to the programs, which take as long to ask as we to answer.
 func (c *crew) init() {
 	c.seats = make([]seat, min(max(runtime.NumCPU()/2, 1), maxSeats))
-	c.maxHired = int32(runtime.GOMAXPROCS(0) - reservedProcs)
+	c.maxOnDuty = int32(runtime.GOMAXPROCS(0) - reservedProcs)
 }
 
 func (c *crew) overLimitLocked() bool {
@@ -79,7 +79,7 @@ func (c *crew) vacateLocked(at *seat) {
 
 // retainLocked makes a standby of a worker that has nothing to do, unless it should end.
 func (c *crew) retainLocked() bool {
-	if c.standbys > 0 && hired.Load() > c.maxHired {
+	if c.standbys > 0 && onDuty.Load() > c.maxOnDuty {
 		return false
 	}
 	c.standbys++
@@ -90,9 +90,9 @@ func (c *crew) retainLocked() bool {
 func (s *Server) hireLocked() {
 	if s.crew.standbys == 0 {
 		s.crew.standbys++
-		hired.Add(1)
+		onDuty.Add(1)
 		s.running.Go(func() {
-			defer hired.Add(-1)
+			defer onDuty.Add(-1)
 			s.work()
 		})
 	}
@@ -110,7 +110,7 @@ func (s *Server) armBell() {
 func (s *Server) standBy() *seat {
 	c := &s.crew
 	for patience := standbyTime; ; {
-		rang := s.bell.wait(patience)
+		rang := s.await(patience)
 		var at *seat
 		c.mu.Lock()
 		leave := s.stopping.Load() || !rang && c.standbys > 1
@@ -131,6 +131,14 @@ func (s *Server) standBy() *seat {
 			return at
 		}
 	}
+}
+
+func (s *Server) await(patience time.Duration) (rang bool) {
+	if patience == 0 {
+		onDuty.Add(-1)
+		defer onDuty.Add(1)
+	}
+	return s.bell.wait(patience)
 }
 
 // stepDown is for a reader that has found nothing to read. It reports whether it is a standby now.
@@ -171,6 +179,13 @@ func (s *Server) relieve(at *seat, w *worker) {
 	if taken {
 		s.armBell()
 	}
+}
+
+// hasCoreToCopyOn reports whether one more relieved worker would leave a core for a reader.
+func (c *crew) hasCoreToCopyOn() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.relieved+len(c.seats) < runtime.NumCPU()
 }
 
 // reinforce leaves the next request to a standby, if there is a seat for it.

@@ -51,7 +51,7 @@ func (s *Server) read(w *worker, at *seat) (retained bool) {
 		w.pinnedBytes.Store(int64(max(len(held.Bytes), size)))
 		at.serial.Add(1)
 		at.inline.Store(w)
-		if size >= largeBytes {
+		if size >= largeBytes && s.crew.hasCoreToCopyOn() {
 			s.relieve(at, w)
 		} else {
 			s.watch(at)

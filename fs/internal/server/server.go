@@ -53,13 +53,11 @@ func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
 	s.workers.New = func() any { return newWorker(s) }
 	v.Attach(s.invalidate)
 	s.crew.init()
-	hired.Add(-1)  // its first worker does not count
 	s.hireLocked() // nobody shares the lock yet
 	s.armBell()
 	go func() {
 		s.running.Wait()
 		s.disconnect()
-		hired.Add(1)
 		b.close()
 		_ = unix.Close(fd)
 		v.Detach()

@@ -1,18 +1,25 @@
 package volume
 
 import (
+	"errors"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/extent"
+	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
-// A stream is a file whose dirty data lies in long runs. Waiting would merge nothing more, and a
-// fast device would stand idle while the writer copies. So a stream is flushed at once; and since
-// such a device may only have taken the data into a cache, which the next fsync of any tenant would
-// have to wait for, it is then synced, as long as there is time to spare.
+// A stream is a file that is written ever further, in long runs. Waiting would merge nothing more,
+// and a fast device would stand idle while the writer copies, so each run is flushed at once. Such a
+// device may only have taken it into a cache, which the next fsync of any tenant would wait for; so
+// that is emptied too, while there is time to spare.
+//
+// The file might yet be deleted, and its flushes have been for nothing. Where those would count
+// against the volume's promise, it is a stream only once the dirty budget has forced the first.
 const (
 	streamBytes = 32 << 20
 	// streamTime is the most that a fast device takes over streamBytes.
@@ -23,34 +30,50 @@ func fast(d *disk.Disk) bool {
 	return !d.Removed.Load() && d.Real() && d.Traits.BytesPerSecond[learn.Write]*streamTime.Seconds() >= streamBytes
 }
 
-// hastenLocked makes a queued file the next to be flushed, if it has become a stream.
-func (w *writeBehind) hastenLocked(f *dirtyFile) {
-	if f.set.Bytes() < streamBytes*int64(len(f.set.Ranges())) || f.hastened() || !fast(w.site.disk) {
-		return
-	}
-	i := slices.Index(w.order, f)
-	copy(w.order[1:], w.order[:i])
-	w.order[0], f.since, f.streamed = f, time.Time{}, true
+func (f *dirtyFile) hasLongRuns() bool {
+	return f.set.Bytes() >= streamBytes*int64(max(len(f.set.Ranges()), 1))
 }
 
 // hastened reports whether a queued file is overdue however young its data.
 func (f *dirtyFile) hastened() bool { return f.since.IsZero() }
 
-// syncBehind syncs a file that the flusher has just passed over, if it is a stream that goes on.
-func (w *writeBehind) syncBehind(c *Caller, f *dirtyFile) {
-	s := w.site
-	w.mu.Lock()
-	// Being queued keeps the node in memory, and only the flusher dequeues. What the writer has
-	// dirtied since goes out in the sync's turn, so it must be little.
-	due := f.streamed && f.queued && w.bytes.Load() <= streamBytes
-	f.streamed = f.queued && f.hastened()
-	w.mu.Unlock()
-	if !due || s.volume.settings.Load().Strict || s.volume.account.Usage().Lag > 0 {
+// followStreamLocked is told of each write to a queued file. It puts a stream's next run first.
+func (w *writeBehind) followStreamLocked(f *dirtyFile, written extent.Range) {
+	if written.End < f.front {
+		f.stream, f.judged = false, true
+	}
+	if f.front = written.End; !f.hasLongRuns() || f.hastened() {
 		return
 	}
-	// The device's errors are kept for the file's next fsync, which also meets any other again.
+	if s := w.site; !f.judged && !f.stream {
+		f.stream, f.judged = fast(s.disk) && !s.volume.settings.Load().Strict && !s.disk.Gate.Load().Shared, true
+	}
+	if f.stream {
+		copy(w.order[1:], w.order[:slices.Index(w.order, f)])
+		w.order[0], f.since = f, time.Time{}
+	}
+}
+
+// syncBehind has the device empty its cache after a pass over the files, if one is a stream that
+// goes on, and the flusher has caught up.
+func (w *writeBehind) syncBehind(c *Caller, files []*dirtyFile) {
+	s := w.site
+	w.mu.Lock()
+	// Being queued keeps a node in memory, and only the flusher dequeues.
+	streams := slices.DeleteFunc(slices.Clone(files), func(f *dirtyFile) bool { return !f.stream || !f.queued })
+	w.mu.Unlock()
+	if len(streams) == 0 || w.bytes.Load() > streamBytes || s.volume.settings.Load().Strict || s.volume.account.Usage().Lag > 0 {
+		return
+	}
+	// It fails only when the backing is lost or the volume closes, which see to the files themselves.
 	_ = s.inTurn(c, s.queue, qos.Work{Kind: qos.DataSync, Background: true}, func() error {
-		_, err := s.syncFile(f.node)
-		return err
+		// Any other error is of reaching the device, and says nothing about the data.
+		if err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice()); errors.Is(err, syscall.EIO) || full(err) {
+			s.volume.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
+			for _, f := range streams {
+				f.node.fail(err)
+			}
+		}
+		return nil
 	})
 }

@@ -77,7 +77,9 @@ type dirtyFile struct {
 	cost     time.Duration
 	since    time.Time
 	queued   bool
-	streamed bool     // it is being flushed as a stream
+	stream   bool
+	judged   bool     // whether it is a stream has been decided, until the budget forces a flush
+	front    int64    // where the last write ended
 	inFlight []uint64 // tickets, ascending
 	frozen   int      // syncs that keep writers from adding more than a residue
 }
@@ -124,7 +126,7 @@ func (w *writeBehind) add(n *node, r extent.Range) {
 	f := w.fileLocked(n)
 	w.load += w.editLocked(f, func(set *extent.Set) { set.Add(r) })
 	w.enqueueLocked(f)
-	w.hastenLocked(f)
+	w.followStreamLocked(f, r)
 	w.reviewLocked()
 }
 
@@ -221,9 +223,7 @@ func (w *writeBehind) flushInBackground() {
 	c := new(Caller)
 	for files := w.takeDue(); len(files) > 0; files = w.takeDue() {
 		_ = w.flush(c, files, true) // it fails only when the volume closes, which syncs everything
-		for _, f := range files {
-			w.syncBehind(c, f)
-		}
+		w.syncBehind(c, files)
 		w.retire(files...)
 	}
 }
@@ -236,7 +236,8 @@ func (w *writeBehind) takeDue() []*dirtyFile {
 	pressed, now := w.pressedLocked(), time.Now()
 	due := 0
 	for due < min(len(w.order), batch) && !w.site.volume.closing.Load() && (pressed || now.Sub(w.order[due].since) > flushAge-slack) {
-		w.order[due].queued = false
+		f := w.order[due]
+		f.queued, f.stream = false, f.stream || pressed && f.hasLongRuns() && fast(w.site.disk)
 		due++
 	}
 	files := slices.Clone(w.order[:due])

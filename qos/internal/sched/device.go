@@ -51,6 +51,8 @@ type Load struct {
 	Slowdown float64
 	// Stalled is how long requests have been in service with none finishing.
 	Stalled time.Duration
+	// Shared says that more than one queue has used the device within the last second.
+	Shared bool
 }
 
 // NewDevice returns an idle device.
@@ -142,7 +144,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 // Load reports on the device.
 func (d *Device) Load(now time.Duration) Load {
 	d.advance(now)
-	l := Load{Busy: d.busy, Slowdown: float64(d.observed+slowdownPrior) / float64(d.modelled+slowdownPrior)}
+	l := Load{Busy: d.busy, Shared: d.shared(now), Slowdown: float64(d.observed+slowdownPrior) / float64(d.modelled+slowdownPrior)}
 	if d.inFlight > 0 {
 		l.Stalled = now - d.progress
 	}

@@ -61,7 +61,7 @@ func (v *Volume) SetAttr(c *Caller, inode uint64, change AttrChange) (Attr, erro
 		assign(&r.UID, change.UID)
 		assign(&r.GID, change.GID)
 		assign(&r.Atime, change.Atime)
-		if r.Ctime = meta.Now(); change.Size != nil { // even if it stays the same
+		if r.Ctime = v.now(); change.Size != nil { // even if it stays the same
 			r.Mtime = r.Ctime
 		}
 		assign(&r.Mtime, change.Mtime)

@@ -83,7 +83,7 @@ func (v *Volume) newNodeLocked(c *Caller, dir *node, f NewFile) (*node, inherite
 	if v.outOfInodes() {
 		return nil, nil, syscall.ENOSPC
 	}
-	now, parent := meta.Now(), dir.attr()
+	now, parent := v.now(), dir.attr()
 	n := &node{inode: v.nextInode, Inode: meta.Inode{
 		Mode: f.Mode, UID: c.UID, GID: c.GID, Links: 1, Rdev: f.Rdev, Target: f.Target, Size: int64(len(f.Target)),
 		Atime: now, Mtime: now, Ctime: now, Btime: now,
@@ -166,7 +166,7 @@ func (v *Volume) Link(c *Caller, inode, parent uint64, name string) (Attr, error
 	default:
 		v.inodes.Add(1) // a name takes room in the database as an inode does
 	}
-	now := meta.Now()
+	now := v.now()
 	v.addEntryLocked(dir, name, a, now)
 	v.updateLocked(n, func(r *meta.Inode) {
 		r.Links++

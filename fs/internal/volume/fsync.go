@@ -138,7 +138,7 @@ func (s *site) syncFiles(goals []syncGoal) (err error) {
 			}
 			continue
 		}
-		if synced = append(synced, done); g.node.attr().Flags&meta.Anchored == 0 {
+		if synced = append(synced, done); !g.node.anchored() {
 			unanchored = append(unanchored, s.id(g.node))
 		}
 	}

@@ -36,6 +36,7 @@ type node struct {
 	writes, synced uint64
 	grown          bool // its length or its blocks changed since it was synced
 	bypassed       bool // a write went around the mount's cache
+	timesUnseen    bool // nobody has asked for its attributes since a write set its times
 	lastEnd        int64
 	failure        *failure
 
@@ -56,7 +57,14 @@ type Attr struct {
 func (n *node) attr() Attr {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	n.timesUnseen = false
 	return Attr{n.inode, n.Inode}
+}
+
+func (n *node) anchored() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.Flags&meta.Anchored != 0
 }
 
 func (n *node) currentSite() *site {

@@ -98,7 +98,7 @@ func (v *Volume) readHole(n *node, s *site, p []byte, off int64) (count int, hol
 // noteAccessLocked keeps the access time as the relatime mount option does.
 func (v *Volume) noteAccessLocked(n *node) {
 	if now := meta.Now(); !n.Atime.After(n.Mtime) && now.After(n.Mtime) || now.Sec-n.Atime.Sec >= atimeIntervalSec {
-		n.Atime = now
+		n.Atime = v.now()
 		v.touchLocked(n)
 	}
 }

@@ -23,7 +23,7 @@ func (v *Volume) Remove(c *Caller, parent uint64, name string, dir bool) error {
 	if err := removable(a, dir); err != nil {
 		return err
 	}
-	now := meta.Now()
+	now := v.now()
 	v.removeEntryLocked(from, name, a, now)
 	v.unlinkLocked(n, now)
 	return nil

@@ -54,7 +54,7 @@ func (v *Volume) Rename(c *Caller, oldParent uint64, oldName string, newParent u
 }
 
 func (v *Volume) exchangeLocked(a, b name) {
-	now := meta.Now()
+	now := v.now()
 	v.removeEntryLocked(a.dir, a.text, a.attr, now)
 	v.removeEntryLocked(b.dir, b.text, b.attr, now)
 	v.arriveLocked(a, b, now)
@@ -74,7 +74,7 @@ func (v *Volume) replaceLocked(c *Caller, from, to name, leaveWhiteout bool) (er
 			return err
 		}
 	}
-	now := meta.Now()
+	now := v.now()
 	v.removeEntryLocked(from.dir, from.text, from.attr, now)
 	if to.node != nil {
 		v.removeEntryLocked(to.dir, to.text, to.attr, now)

@@ -75,7 +75,8 @@ func (v *Volume) remeasure(n *node, s *site, sparse bool, claimed int64) error {
 		n.Flags |= meta.Sparse
 		used = info.Allocated
 	}
-	v.modifiedLocked(n)
+	v.modifiedLocked(n, v.now())
+	v.touchLocked(n)
 	v.setUsedLocked(n, s, used, claimed)
 	return nil
 }

@@ -71,6 +71,7 @@ type Volume struct {
 	activity  activity
 
 	used, inodes, xattrBytes atomic.Int64
+	lastStamp                atomic.Int64 // the latest timestamp, in Unix nanoseconds
 	nextAddress              atomic.Int64
 	requests, bytes          [2]atomic.Uint64
 

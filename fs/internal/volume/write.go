@@ -133,9 +133,10 @@ func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, un
 	}
 	if r.End > n.Size {
 		n.Size, n.grown = r.End, true
+		v.touchLocked(n)
 	}
 	n.bypassed = n.bypassed || uncached
-	v.modifiedLocked(n)
+	v.modifiedLocked(n, v.writeTimeLocked(n))
 	used := wholePages(n.Size)
 	if n.Flags&meta.Sparse != 0 {
 		n.mu.Unlock()
@@ -151,11 +152,12 @@ func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, un
 }
 
 // modifiedLocked records that n's data has changed.
-func (v *Volume) modifiedLocked(n *node) {
-	n.Mtime = meta.Now()
-	n.Ctime = n.Mtime
+func (v *Volume) modifiedLocked(n *node, at meta.Time) {
 	n.writes++
-	v.touchLocked(n)
+	if n.Mtime != at || n.Ctime != at {
+		n.Mtime, n.Ctime, n.timesUnseen = at, at, true
+		v.touchLocked(n)
+	}
 }
 
 // full reports whether err says that a backing, rather than the volume, has no room.

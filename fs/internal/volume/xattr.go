@@ -150,7 +150,7 @@ func (v *Volume) SetXattr(c *Caller, inode uint64, change XattrChange) error {
 			}
 		}
 		v.putXattrLocked(inode, r, name, old, value)
-		r.Ctime = meta.Now()
+		r.Ctime = v.now()
 	})
 	return nil
 }

@@ -35,6 +35,10 @@ type BackingStatus struct {
 // DumpStatus says how fresh the copy of the metadata on a backing is.
 type DumpStatus = dump.Status
 
+// Activity is a number that grows from one call to the next if a volume has read, written, committed
+// or asked for a turn, or a backing's health has changed. It costs far less than a status.
+func (s *Store) Activity() uint64 { return s.host.Stirrings() }
+
 // Backings reports on every backing, oldest first. It never waits for a disk.
 func (s *Store) Backings() []BackingStatus {
 	var all []BackingStatus
@@ -72,6 +76,9 @@ func (s *Store) watch(b *backingEntry) {
 			s.log.Info("a backing has recovered", "backing", d.Name)
 		} else if after.Health != before.Health {
 			s.log.Error("a backing is in trouble", "backing", d.Name, "health", after.Health, "problem", after.Problem)
+		}
+		if after.Health != before.Health {
+			s.host.Stir()
 		}
 		s.db.CheckSpace()
 		b.dumps.Review(time.Now())

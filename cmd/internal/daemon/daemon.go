@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/admission"
@@ -39,6 +40,8 @@ type Daemon struct {
 	closed   bool
 	pricing  pricing
 	reserved map[*fs.Volume][]string // backings that moves under way are bound for
+
+	changed atomic.Uint64 // counts the changes
 
 	// mu is held only briefly, so that status answers whatever hangs.
 	mu            sync.Mutex
@@ -116,5 +119,6 @@ func (d *Daemon) change(ctx context.Context, apply func() error) error {
 	}
 	d.settleLocked()
 	defer d.settleLocked()
+	defer d.changed.Add(1)
 	return apply()
 }

@@ -19,14 +19,19 @@ func (d *Daemon) watch(ctx context.Context) {
 	ticker := time.NewTicker(monitor.Interval)
 	defer ticker.Stop()
 	var missed map[string]api.Cause
+	var idle rest
 	for tick := 0; ; tick++ {
-		d.sample(time.Now())
-		if d.changes.TryLock() { // otherwise the change under way settles them
-			d.settleLocked()
-			d.changes.Unlock()
-		}
-		if tick%verdictTicks == 0 {
-			missed = d.logPromises(missed)
+		if idle.due(tick, d.store.Activity()+d.changed.Load()) {
+			idle.note(d.sample(time.Now()))
+			if d.changes.TryLock() { // otherwise the change under way settles them
+				d.settleLocked()
+				d.changes.Unlock()
+			}
+			if tick%verdictTicks == 0 {
+				missed = d.logPromises(missed)
+			}
+		} else {
+			d.repeat(time.Now())
 		}
 		select {
 		case <-ctx.Done():
@@ -36,19 +41,35 @@ func (d *Daemon) watch(ctx context.Context) {
 	}
 }
 
-// sample holds mu throughout, so that the last reading of a deleted volume cannot
-// land in the series of a new one with its name.
-func (d *Daemon) sample(now time.Time) {
+// sample takes a reading, and returns the sum of all waiting in it. It holds mu throughout, so that
+// the last reading of a deleted volume cannot land in the series of a new one with its name.
+func (d *Daemon) sample(now time.Time) (waited time.Duration) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, v := range d.store.Volumes() {
-		seriesOf(d.volumeSeries, v.Config().Name).Add(now, volumeCounters(v.Status()))
+		counters := volumeCounters(v.Status())
+		seriesOf(d.volumeSeries, v.Config().Name).Add(now, counters)
+		waited += counters.Backlogged
 	}
 	for _, b := range d.store.Backings() {
 		reads, writes := b.Service[learn.Read], b.Service[learn.Write]
 		seriesOf(d.backingSeries, b.Name).Add(now, monitor.BackingCounters{
 			Reads: reads.Count(), Writes: writes.Count(), Busy: b.Busy, Service: reads.Sum + writes.Sum,
 		})
+		waited += b.Busy
+	}
+	return waited
+}
+
+// repeat stands for a reading while no counter can have changed.
+func (d *Daemon) repeat(now time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, series := range d.volumeSeries {
+		series.Repeat(now)
+	}
+	for _, series := range d.backingSeries {
+		series.Repeat(now)
 	}
 }
 

@@ -34,6 +34,9 @@ func (s *Series[C, R]) Add(at time.Time, c C) {
 	s.readings = append(s.readings, reading[C]{at, c})
 }
 
+// Repeat appends the last reading again.
+func (s *Series[C, R]) Repeat(at time.Time) { s.Add(at, s.readings[len(s.readings)-1].counters) }
+
 // Recent gives the rates over the last few seconds.
 func (s *Series[C, R]) Recent() (rates R) {
 	if s == nil || len(s.readings) < 2 {

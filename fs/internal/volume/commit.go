@@ -248,6 +248,7 @@ func (v *Volume) payForCommit(changes int, sync bool) (done func()) {
 	if sync {
 		work.Kind = qos.Sync
 	}
+	v.host.Stir()
 	c := new(Caller)
 	for _, d := range v.host.Disks() {
 		if s := v.site(d.ID); d.HoldsState && s.responsive() && s.enter(c, s.queue, work) == nil {

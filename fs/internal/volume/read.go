@@ -32,6 +32,7 @@ func (v *Volume) Read(c *Caller, inode uint64, p []byte, off int64, direct bool)
 }
 
 func (v *Volume) count(op learn.Op, bytes int) {
+	v.host.Stir()
 	v.requests[op].Add(1)
 	v.bytes[op].Add(uint64(bytes))
 }

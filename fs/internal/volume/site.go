@@ -74,6 +74,7 @@ func (s *site) enter(c *Caller, q *qos.Queue, w qos.Work) error {
 	if s.lost.Load() {
 		return syscall.EIO
 	}
+	s.volume.host.Stir()
 	if !c.turn.Ask(q, w) {
 		return s.waitForTurn(c)
 	}

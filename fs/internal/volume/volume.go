@@ -22,6 +22,23 @@ type Host struct {
 	MaxHandles int64
 
 	nodes, handles atomic.Int64
+	stirred        atomic.Bool
+	stirrings      atomic.Uint64
+}
+
+// Stir notes that there is something new to report. Until that is asked for, it writes nothing
+// more to memory that volumes share.
+func (h *Host) Stir() {
+	if !h.stirred.Load() {
+		h.stirred.Store(true)
+		h.stirrings.Add(1)
+	}
+}
+
+// Stirrings is larger than at the last call if Stir has been called since.
+func (h *Host) Stirrings() uint64 {
+	h.stirred.Store(false)
+	return h.stirrings.Load()
 }
 
 // Settings is the part of a volume's configuration that shapes its behaviour.

@@ -3,10 +3,8 @@ package meta
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 
 	"github.com/dgraph-io/badger/v4"
@@ -27,6 +25,7 @@ type DB struct {
 	lock     *os.File
 	reserve  reserve
 	progress progress
+	napper   *napper
 	views    views
 	// committing is held from a commit until its view is the latest.
 	committing sync.Mutex
@@ -39,7 +38,7 @@ type Change struct {
 	Delete bool
 }
 
-func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
+func openBadger(dir string, log badgerLog) (*badger.DB, error) {
 	// A kill between creating a file and sizing it leaves it empty, and badger will not open that.
 	for _, pattern := range []string{"*.mem", "*.vlog", "DISCARD"} {
 		paths, _ := filepath.Glob(filepath.Join(dir, pattern))
@@ -54,7 +53,7 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 		}
 	}
 	return badger.Open(badger.DefaultOptions(dir).
-		WithLogger(badgerLog{log}).
+		WithLogger(log).
 		WithSyncWrites(true). // db.Sync alone loses keys around a memtable's rotation
 		WithChecksumVerificationMode(options.OnBlockRead).
 		WithVerifyValueChecksum(true).
@@ -72,6 +71,7 @@ func openBadger(dir string, log *slog.Logger) (*badger.DB, error) {
 func (db *DB) Close() error { return errors.Join(db.closeBadger(), db.lock.Close()) }
 
 func (db *DB) closeBadger() error {
+	db.napper.stop()
 	// Closing writes a table. With no room for it, the log is left for the next start to replay.
 	if err := db.reserve.ensure(); err != nil {
 		return err
@@ -149,6 +149,7 @@ func (db *DB) writeSome(changes []Change, least int) (n int, err error) {
 	}
 	db.committing.Lock()
 	defer db.committing.Unlock()
+	db.napper.rouse()
 	if err = txn.Commit(); err == nil {
 		db.views.renew(db.badger)
 	}
@@ -174,16 +175,3 @@ func (db *DB) DeleteAll(prefix string) error {
 		}
 	}
 }
-
-type badgerLog struct{ log *slog.Logger }
-
-func (l badgerLog) Errorf(format string, args ...any) {
-	l.log.Error("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
-}
-
-func (l badgerLog) Warningf(format string, args ...any) {
-	l.log.Warn("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
-}
-
-func (badgerLog) Infof(string, ...any)  {}
-func (badgerLog) Debugf(string, ...any) {}

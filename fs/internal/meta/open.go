@@ -58,14 +58,14 @@ func OpenExisting(dir string, log *slog.Logger) (*DB, error) {
 
 // open hands the folder's lock to the database, or releases it.
 func (f *folder) open(name string, log *slog.Logger) (*DB, error) {
-	db, path := &DB{lock: f.lock, reserve: reserve{dir: f.dir}}, filepath.Join(f.dir, name)
+	db, path := &DB{lock: f.lock, reserve: reserve{dir: f.dir}, napper: newNapper()}, filepath.Join(f.dir, name)
 	err := db.reserve.ensure()
 	if err == nil {
 		// Tenants' names and attributes are in there, whatever the mode of a folder that we were given.
 		err = os.MkdirAll(path, 0o700)
 	}
 	if err == nil {
-		if db.badger, err = openBadger(path, log); err != nil && f.sealed && !errors.Is(err, unix.ENOSPC) && !errors.Is(err, os.ErrPermission) {
+		if db.badger, err = openBadger(path, badgerLog{log, db.napper}); err != nil && f.sealed && !errors.Is(err, unix.ENOSPC) && !errors.Is(err, os.ErrPermission) {
 			err = fmt.Errorf("%w; if it is damaged, rebuild it with 'vsdfs restore --force BACKING_DIR...'", err)
 		}
 	}
@@ -74,6 +74,7 @@ func (f *folder) open(name string, log *slog.Logger) (*DB, error) {
 		return nil, fmt.Errorf("cannot open the database in %s: %w", f.dir, err)
 	}
 	db.views.renew(db.badger)
+	db.napper.start(db)
 	return db, nil
 }
 

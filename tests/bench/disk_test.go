@@ -10,7 +10,7 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
 
-// BenchmarkDisk measures streams and cache hits on the disk that holds $TMPDIR.
+// BenchmarkDisk measures streams, small requests and cache hits on the disk that holds $TMPDIR.
 func BenchmarkDisk(b *testing.B) {
 	harness.Need(b, "fio")
 	harness.NeedRoot(b) // to empty the caches
@@ -22,6 +22,22 @@ func BenchmarkDisk(b *testing.B) {
 		return cold(fio("rw=write bs=1M size=1G end_fsync=1"))(b, p)
 	}, places...)
 	compare(b, "sequential-read", cold(fio("rw=read bs=1M size=1G")), places...)
+	// A virtual machine's first use of a page of memory can cost more than reading into it.
+	compare(b, "sequential-read-again", func(b *testing.B, p place) (requests, rate float64) {
+		read := cold(fio("rw=read bs=1M size=1G"))
+		first, _ := read(b, p)
+		requests, rate = read(b, p)
+		return first + requests, rate
+	}, places...)
+	for _, row := range [][2]string{
+		{"direct-sequential-read", "rw=read bs=1M direct=1"},
+		{"direct-sequential-write", "rw=write bs=1M direct=1"},
+		{"direct-4K-read", "rw=randread bs=4k direct=1"},
+		{"direct-4K-read-depth-16", "rw=randread bs=4k direct=1 ioengine=libaio iodepth=16"},
+		{"4K-write-and-fsync", "rw=randwrite bs=4k fsync=1"},
+	} {
+		compare(b, row[0], fio(row[1]+" size=1G time_based runtime=1"), places...)
+	}
 	compare(b, "cached-4K-read", func(b *testing.B, p place) (requests, rate float64) {
 		fio("rw=read bs=1M size=256M invalidate=0")(b, p)
 		return fio("rw=randread bs=4k size=256M invalidate=0 time_based runtime=1")(b, p)

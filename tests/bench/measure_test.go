@@ -15,7 +15,7 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
 
-const rounds = 3
+const rounds = 5
 
 // A place is a directory to measure, and the process that serves it, if any.
 type place struct {

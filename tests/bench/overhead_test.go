@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -37,7 +38,20 @@ func BenchmarkOverhead(b *testing.B) {
 	} {
 		compare(b, row[0], fio(row[1]+" size=256M time_based runtime=1"), places...)
 	}
+	compare(b, "4K-random-read-on-busy-cores", besideHogs(fio("rw=randread bs=4k direct=1 size=256M time_based runtime=1")), places...)
 	compare(b, "untar", untar(b, filepath.Join(ram, "src.tar")), places...)
+}
+
+// besideHogs does the work while other programs compute on every core.
+func besideHogs(work job) job {
+	return func(b *testing.B, p place) (requests, rate float64) {
+		for range runtime.NumCPU() {
+			hog := exec.Command("sh", "-c", "while :; do :; done")
+			harness.Must(b, hog.Start())
+			defer func() { _, _ = hog.Process.Kill(), hog.Wait() }()
+		}
+		return work(b, p)
+	}
 }
 
 // untar unpacks Go's own source; each file counts as a request.

@@ -14,14 +14,15 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
 
-// BenchmarkIdleVolumes measures a daemon with 100 mounted volumes that have each been used once.
+// BenchmarkIdleVolumes measures a daemon with two backings and 100 mounted volumes, each used once.
 func BenchmarkIdleVolumes(b *testing.B) {
 	d := harness.Start(b)
+	d.AddBacking("second")
 	for i := range 100 {
 		path := filepath.Join(d.Volume(fmt.Sprint("v", i)), "f")
 		harness.Must(b, os.WriteFile(path, make([]byte, 1<<20), 0o644))
 	}
-	const settle, watch = 10 * time.Second, 20 * time.Second
+	const settle, watch = 10 * time.Second, time.Minute
 	time.Sleep(settle)
 	before := cpuTime(b, d.PID())
 	time.Sleep(watch)

@@ -60,7 +60,7 @@ func openBadger(dir string, log badgerLog) (*badger.DB, error) {
 		WithDetectConflicts(false).
 		WithMetricsEnabled(false).
 		WithCompression(options.None).
-		WithBlockCacheSize(32 << 20).
+		WithBlockCacheSize(0). // tables are mapped; a cache of their blocks only wakes its own threads
 		WithMemTableSize(memTableBytes).
 		WithNumMemtables(2).
 		WithNumCompactors(2).

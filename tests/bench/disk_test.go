@@ -2,8 +2,10 @@ package bench
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -18,7 +20,7 @@ func BenchmarkDisk(b *testing.B) {
 	places := []place{volumeOn(b, mkdir(b, dir, "ours")), {"bare", mkdir(b, dir, "bare"), 0}}
 
 	compare(b, "sequential-write", func(b *testing.B, p place) (requests, rate float64) {
-		_ = os.Remove(filepath.Join(p.dir, "f"))
+		removeFile(b, p)
 		return cold(fio("rw=write bs=1M size=1G end_fsync=1"))(b, p)
 	}, places...)
 	compare(b, "sequential-read", cold(fio("rw=read bs=1M size=1G")), places...)
@@ -51,6 +53,13 @@ func BenchmarkDisk(b *testing.B) {
 			}
 		})
 	}, places...)
+}
+
+// removeFile gives the disk time to be done with "f", which a volume deletes only after a commit.
+func removeFile(b *testing.B, p place) {
+	_ = os.Remove(filepath.Join(p.dir, "f"))
+	harness.Output(b, exec.Command("sync", p.dir))
+	time.Sleep(time.Second)
 }
 
 func cold(work job) job {

@@ -109,8 +109,10 @@ func (t tree) rates(files int) map[string]float64 {
 	_, rates["unlink"] = timed(count, func(i int) { t.check(os.Remove(t.path(chosen[i]) + ".old")) })
 	var names []os.DirEntry
 	_, listings := timed(1, func(int) {
-		var err error
-		names, err = os.ReadDir(filepath.Join(t.root, "big"))
+		dir, err := os.Open(filepath.Join(t.root, "big"))
+		harness.Must(t.b, err)
+		defer dir.Close()
+		names, err = dir.ReadDir(0) // os.ReadDir would sort them too
 		t.check(err)
 	})
 	rates["list"] = listings * float64(len(names))

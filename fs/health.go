@@ -36,7 +36,8 @@ type BackingStatus struct {
 type DumpStatus = dump.Status
 
 // Activity is a number that grows from one call to the next if a volume has read, written, committed
-// or asked for a turn, or a backing's health has changed. It costs far less than a status.
+// or asked for a turn, or a backing has taken a dump or changed its health. It costs far less than a
+// status.
 func (s *Store) Activity() uint64 { return s.host.Stirrings() }
 
 // Backings reports on every backing, oldest first. It never waits for a disk.
@@ -77,11 +78,10 @@ func (s *Store) watch(b *backingEntry) {
 		} else if after.Health != before.Health {
 			s.log.Error("a backing is in trouble", "backing", d.Name, "health", after.Health, "problem", after.Problem)
 		}
-		if after.Health != before.Health {
+		s.db.CheckSpace()
+		if b.dumps.Review(time.Now()) || after.Health != before.Health {
 			s.host.Stir()
 		}
-		s.db.CheckSpace()
-		b.dumps.Review(time.Now())
 		for _, v := range s.Volumes() {
 			v.core.Review(d, before, after)
 		}

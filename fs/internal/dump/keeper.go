@@ -81,8 +81,8 @@ func (k *Keeper) Status() Status {
 }
 
 // Review starts a dump if one is due, and gives up one that cannot end. Call it every second or
-// so. It never waits, and touches no disk while nothing has changed.
-func (k *Keeper) Review(now time.Time) {
+// so. It never waits, and touches no disk while nothing has changed. It reports whether one is under way.
+func (k *Keeper) Review(now time.Time) (dumping bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	due := k.schedule.due(now, k.db.Progress())
@@ -92,6 +92,7 @@ func (k *Keeper) Review(now time.Time) {
 	case k.attempt == nil && usable && due && !k.stopped:
 		k.startLocked(k.header, true)
 	}
+	return k.attempt != nil
 }
 
 // usable lets a full backing through: it may only have reached a limit that we set.

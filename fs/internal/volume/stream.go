@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"syscall"
@@ -67,13 +68,27 @@ func (w *writeBehind) syncBehind(c *Caller, files []*dirtyFile) {
 	}
 	// It fails only when the backing is lost or the volume closes, which see to the files themselves.
 	_ = s.inTurn(c, s.queue, qos.Work{Kind: qos.DataSync, Background: true}, func() error {
-		// Any other error is of reaching the device, and says nothing about the data.
-		if err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice()); errors.Is(err, syscall.EIO) || full(err) {
-			s.volume.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
-			for _, f := range streams {
-				f.node.fail(err)
-			}
-		}
+		s.flushDevice(streams)
 		return nil
 	})
+}
+
+// flushDevice keeps a failure for the next fsync of each stream, and holds those back until it knows.
+func (s *site) flushDevice(streams []*dirtyFile) {
+	// In one order, since a file that has moved can be among another site's streams too.
+	slices.SortFunc(streams, func(a, b *dirtyFile) int { return cmp.Compare(a.node.inode, b.node.inode) })
+	for _, f := range streams {
+		f.node.syncing.RLock()
+		defer f.node.syncing.RUnlock()
+	}
+	err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice())
+	if !errors.Is(err, syscall.EIO) && !full(err) {
+		return // any other error is of reaching the device, and says nothing about the data
+	}
+	s.volume.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
+	for _, f := range streams {
+		if f.node.currentSite() == s {
+			f.node.fail(err)
+		}
+	}
 }

@@ -14,7 +14,7 @@ func timeOf(unixNano int64) meta.Time {
 	return meta.Time{Sec: unixNano / int64(time.Second), Nsec: uint32(unixNano % int64(time.Second))}
 }
 
-// now is the present, to the nanosecond. No later change to any file gets an earlier time.
+// now is the present, to the nanosecond. No later change in the volume gets an earlier time.
 func (v *Volume) now() meta.Time {
 	for {
 		last := v.lastStamp.Load()

@@ -30,9 +30,11 @@ type spareCores struct {
 	ban time.Duration // the last one's length
 }
 
+func (c *spareCores) banned(now time.Duration) bool { return now < time.Duration(c.bannedUntil.Load()) }
+
 // borrow reports whether the caller may spin. If so, it must call giveBack.
 func (c *spareCores) borrow(now time.Duration) bool {
-	if now < time.Duration(c.bannedUntil.Load()) {
+	if c.banned(now) {
 		return false
 	}
 	if c.lent.Add(1) > c.limit {

@@ -51,9 +51,8 @@ type crew struct {
 	maxOnDuty                   int32
 }
 
-// init leaves half of the cores to the programs, which take as long to ask as we to answer.
 func (c *crew) init() {
-	c.seats = make([]seat, min(max(runtime.NumCPU()/2, 1), maxSeats))
+	c.seats = make([]seat, min(runtime.NumCPU(), maxSeats))
 	c.maxOnDuty = int32(runtime.GOMAXPROCS(0) - reservedProcs)
 }
 
@@ -90,12 +89,16 @@ func (c *crew) retainLocked() bool {
 func (s *Server) hireLocked() {
 	if s.crew.standbys == 0 {
 		s.crew.standbys++
-		onDuty.Add(1)
-		s.running.Go(func() {
-			defer onDuty.Add(-1)
-			s.work()
-		})
+		s.start(nil)
 	}
+}
+
+func (s *Server) start(at *seat) {
+	onDuty.Add(1)
+	s.running.Go(func() {
+		defer onDuty.Add(-1)
+		s.work(at)
+	})
 }
 
 func (s *Server) armBell() {
@@ -162,30 +165,42 @@ func (s *Server) stepDown(at *seat) (retained bool) {
 }
 
 // relieve takes the seat from w, if w has it, and leaves the next request to a standby.
-func (s *Server) relieve(at *seat, w *worker) {
+func (s *Server) relieve(at *seat, w *worker) { s.unseat(at, w, false) }
+
+// handOver is relieve for a worker whose thread is about to be free: a new reader gets that and the
+// seat, with no system call. It reports whether w had the seat.
+func (s *Server) handOver(at *seat, w *worker) bool { return s.unseat(at, w, true) }
+
+func (s *Server) unseat(at *seat, w *worker, succeed bool) (had bool) {
 	if at.inline.Load() != w {
-		return
+		return false
 	}
 	c := &s.crew
 	c.mu.Lock()
-	taken := at.inline.CompareAndSwap(w, nil)
-	if taken {
-		c.relieved++
-		c.pinnedBytes += w.pinnedBytes.Load()
+	if !at.inline.CompareAndSwap(w, nil) {
+		c.mu.Unlock()
+		return false
+	}
+	c.relieved++
+	c.pinnedBytes += w.pinnedBytes.Load()
+	if succeed = succeed && !c.overLimitLocked(); succeed {
+		s.start(at)
+	} else {
 		c.vacateLocked(at)
 		s.hireLocked()
 	}
 	c.mu.Unlock()
-	if taken {
+	if !succeed {
 		s.armBell()
 	}
+	return true
 }
 
 // hasCoreToCopyOn reports whether one more relieved worker would leave a core for a reader.
 func (c *crew) hasCoreToCopyOn() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.relieved+len(c.seats) < runtime.NumCPU()
+	return c.relieved+c.readers < runtime.NumCPU()
 }
 
 // reinforce leaves the next request to a standby, if there is a seat for it.
@@ -215,7 +230,8 @@ func (s *Server) rejoin(w *worker) (at *seat, retained bool) {
 	if c.readers == 0 && (c.relieved == 0 || c.stalled && !c.overLimitLocked()) {
 		at = c.takeSeatLocked()
 	}
-	retained = at != nil || c.retainLocked()
+	// Others that were woken with it may be waiting for the thread of one that has parked.
+	retained = at != nil || !w.parked && c.retainLocked()
 	c.mu.Unlock()
 	if at != nil {
 		s.bell.disarm()

@@ -19,8 +19,8 @@ var epoch = time.Now()
 
 func now() time.Duration { return time.Since(epoch) }
 
-// A poller looks for a mount's requests. One reader at a time spins: two would only fight over the
-// kernel's lock.
+// A poller looks for a mount's requests. One reader at a time spins for long: two would only fight
+// over the kernel's lock.
 type poller struct {
 	spinning atomic.Bool
 	odds     odds // belongs to the reader that has set spinning
@@ -56,15 +56,25 @@ func (p *poller) read(fd int, into []byte, patience time.Duration) (n int, waite
 	if n, errno = readNow(fd, into); errno != unix.EAGAIN {
 		return n, false, errno
 	}
+	start := now()
 	if !p.spinning.CompareAndSwap(false, true) {
+		// This reader was called in for a backlog, and calling it again costs more than a short look.
+		if !cores.banned(start) {
+			n, errno = spin(fd, into, start, spinTime/2)
+		}
 		return n, true, errno
 	}
 	defer p.spinning.Store(false)
-	start := now()
-	if !p.odds.worthTrying() || !cores.borrow(start) {
-		return n, true, errno
+	if p.odds.worthTrying() && cores.borrow(start) {
+		n, errno = spin(fd, into, start, patience)
+		cores.giveBack()
+		p.odds.note(errno != unix.EAGAIN)
 	}
-	defer cores.giveBack()
+	return n, true, errno
+}
+
+func spin(fd int, into []byte, start, patience time.Duration) (n int, errno unix.Errno) {
+	errno = unix.EAGAIN
 	for last := start; errno == unix.EAGAIN && last < start+patience; {
 		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // the program that is to ask may need this core
 		back := now()
@@ -72,6 +82,5 @@ func (p *poller) read(fd int, into []byte, patience time.Duration) (n int, waite
 		last = back
 		n, errno = readNow(fd, into)
 	}
-	p.odds.note(errno != unix.EAGAIN)
-	return n, true, errno
+	return n, errno
 }

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// Another reader is called once this many requests in a row were already waiting.
-	backlogRun = 3
+	// Another reader is called once this many requests in a row were already waiting. A lone
+	// program makes shorter runs, since a close does not wait for its answer.
+	backlogRun = 24
 	// Copying this much takes long enough to leave the seat to others meanwhile.
 	largeBytes = 256 << 10
 
@@ -24,11 +25,14 @@ const (
 	copiedBytes = writeHeaderBytes + 60<<10
 )
 
-// work is a worker's life, which it begins as a standby.
-func (s *Server) work() {
+// work is a worker's life, which it begins in a seat, or with none as a standby.
+func (s *Server) work(at *seat) {
 	w := s.workers.Get().(*worker)
 	defer s.workers.Put(w)
-	for at := s.standBy(); at != nil && s.read(w, at); {
+	if at == nil {
+		at = s.standBy()
+	}
+	for at != nil && s.read(w, at) {
 		at = s.standBy()
 	}
 }
@@ -47,7 +51,7 @@ func (s *Server) read(w *worker, at *seat) (retained bool) {
 			s.reinforce()
 		}
 		size := transferBytes(message)
-		w.seat = at
+		w.seat, w.parked = at, false
 		w.pinnedBytes.Store(int64(max(len(held.Bytes), size)))
 		at.serial.Add(1)
 		at.inline.Store(w)

@@ -45,6 +45,7 @@ type worker struct {
 	caller      volume.Caller
 	pid         uint32 // the thread that waits for the answer; 0 if none must be assumed to
 	seat        *seat  // in which it read the request
+	parked      bool   // it has handed that seat over
 	pinnedBytes atomic.Int64
 	protocol    *fuse.ProtocolServer
 	reply       struct {
@@ -61,6 +62,12 @@ func newWorker(s *Server) *worker {
 }
 
 func (w *worker) WillBlock() { w.server.relieve(w.seat, w) }
+
+func (w *worker) WillPark() {
+	if w.server.handOver(w.seat, w) {
+		w.parked = true
+	}
+}
 
 func (w *worker) Gone() bool { return w.server.stopping.Load() || w.pid != 0 && dying(w.pid) }
 

@@ -17,8 +17,10 @@ const (
 
 // A Thread is what carries a request.
 type Thread interface {
-	// WillBlock is called before a wait, so that other requests can be carried meanwhile.
+	// WillBlock is called before a wait in a system call, so that other requests can be carried
+	// meanwhile; WillPark before a wait in Go, which leaves the system's thread free for them.
 	WillBlock()
+	WillPark()
 	// Gone reports whether nobody wants the answer any more.
 	Gone() bool
 }
@@ -38,11 +40,18 @@ func Until(ctx context.Context) *Caller { return &Caller{Thread: contextThread{c
 type contextThread struct{ context.Context }
 
 func (contextThread) WillBlock()   {}
+func (contextThread) WillPark()    {}
 func (t contextThread) Gone() bool { return t.Err() != nil }
 
 func (c *Caller) willBlock() {
 	if c.Thread != nil {
 		c.Thread.WillBlock()
+	}
+}
+
+func (c *Caller) willPark() {
+	if c.Thread != nil {
+		c.Thread.WillPark()
 	}
 }
 
@@ -55,7 +64,7 @@ func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
 		return nil
 	default:
 	}
-	c.willBlock()
+	c.willPark()
 	// Many short waits in a row count as one, or a killed program would sit through them all.
 	if now := time.Now(); now.Sub(c.doubtAt) > patience {
 		c.doubtAt, c.doubt = now.Add(patience), patience

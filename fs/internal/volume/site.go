@@ -85,7 +85,7 @@ func (s *site) enter(c *Caller, q *qos.Queue, w qos.Work) error {
 }
 
 func (s *site) waitForTurn(c *Caller) error {
-	c.willBlock()
+	c.willPark()
 	switch {
 	case c.turn.Wait(func() bool { return s.lost.Load() || s.volume.gone(c) }):
 		return nil

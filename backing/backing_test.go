@@ -49,7 +49,7 @@ func TestNothingIsTouchedUnlessTheMarkerMatches(t *testing.T) {
 	for marker, words := range map[string]string{
 		``:                                   "no marker file",
 		`{`:                                  "damaged",
-		`{"layout":2}`:                       "upgrade vsdfs",
+		`{"layout":3}`:                       "upgrade vsdfs",
 		`{"layout":1,"owner":"them","id":1}`: "another state folder",
 		`{"layout":1,"owner":"us","id":2}`:   "mount the right disk",
 		`{"layout":1,"owner":"us","id":1,"generation":6}`: "old copy",

@@ -1,6 +1,7 @@
 package backing
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -31,6 +32,7 @@ type Dir struct {
 	// shards holds the folders whose own entries are known to be durable.
 	shards map[FileID]bool
 
+	device     atomic.Pointer[mountedDevice]
 	memory     atomic.Bool
 	alignment  atomic.Int64 // of direct I/O; 0 if there is none
 	unsynced   atomic.Bool  // something was changed since SyncAll
@@ -46,10 +48,22 @@ type root struct {
 	users int
 }
 
+// A mountedDevice is what lies under one mount.
+type mountedDevice struct {
+	blockdev.Device
+	mount    uint64
+	inMemory bool
+}
+
 // Space is what a probe found.
 type Space struct {
 	FreeBytes, TotalBytes int64
+	FreeInodes            int64 // very many, on a file system that makes them as it goes
 	ReadOnly              bool
+	// Volatile says that a reboot empties it.
+	Volatile bool
+	// FileSystem is the same for backings that share their free space.
+	FileSystem uint64
 	// Mount changes when the disk was mounted anew, and so may have lost unsynced data.
 	Mount uint64
 }
@@ -58,13 +72,28 @@ type Space struct {
 func Open(path string, expected Marker) *Dir { return &Dir{path: path, marker: expected} }
 
 // DeviceName names the physical device under dir. Directories on one device get one name.
-func DeviceName(dir string) (string, error) { return blockdev.Name(dir) }
+func DeviceName(dir string) (string, error) {
+	device, err := blockdev.Of(dir)
+	if err != nil {
+		return "", err
+	}
+	return device.Disk(), nil
+}
+
+// CacheID names the kernel's cache of the file system under dir. While the name stays the same,
+// nothing that was written there can have been lost, synced or not.
+func CacheID(dir string) (string, error) {
+	boot, bootErr := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	device, err := blockdev.Of(dir)
+	return fmt.Sprintf("%s %x %x", bytes.TrimSpace(boot), device.Number, device.Instance()), errors.Join(bootErr, err)
+}
 
 // InMemory reports whether the backing has no device that could keep a call waiting.
 func (d *Dir) InMemory() bool { return d.memory.Load() }
 
 // Probe looks at the directory afresh, by its path. It does no I/O on a disk that is idle.
 func (d *Dir) Probe() (Space, error) {
+	defer d.calls.end(d.calls.begin())
 	var space Space
 	r, err := d.openRoot()
 	if err == nil {
@@ -89,16 +118,32 @@ func (d *Dir) measure(r *root) (Space, error) {
 		return Space{}, d.offline(err)
 	}
 	d.memory.Store(st.Type == unix.TMPFS_MAGIC || uint32(st.Type) == unix.RAMFS_MAGIC)
+	device := d.device.Load()
+	if device == nil || device.mount != r.mount {
+		found, err := blockdev.Of(d.path)
+		if err != nil {
+			return Space{}, d.offline(err)
+		}
+		device = &mountedDevice{found, r.mount, found.InMemory()}
+		d.device.Store(device)
+	}
+	const plenty = 1 << 50
 	blockBytes := int64(st.Bsize) //nolint:unconvert // its type depends on the architecture
 	space := Space{
 		FreeBytes:  int64(st.Bavail) * blockBytes,
 		TotalBytes: int64(st.Blocks) * blockBytes,
+		FreeInodes: int64(min(st.Ffree, plenty)),
 		ReadOnly:   st.Flags&unix.ST_RDONLY != 0,
+		Volatile:   d.InMemory() || device.inMemory,
+		FileSystem: device.Number,
 		Mount:      r.mount,
 	}
 	d.calls.readOnly.Store(space.ReadOnly)
 	if st.Blocks == 0 { // a memory file system with no limit
-		space.FreeBytes, space.TotalBytes = 1<<50, 1<<50
+		space.FreeBytes, space.TotalBytes = plenty, plenty
+	}
+	if st.Files == 0 {
+		space.FreeInodes = plenty
 	}
 	return space, nil
 }

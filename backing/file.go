@@ -11,7 +11,7 @@ import (
 // PageSize is the unit in which a backing's cache holds data and in which space is counted.
 const PageSize = 4096
 
-// A File is an open data file. All but Close may be called concurrently.
+// A File is an open data file. All but Close and Release may be called concurrently.
 type File struct {
 	dir      *Dir
 	id       FileID
@@ -74,13 +74,19 @@ func (d *Dir) open(id FileID, flags int) (fd int, err error) {
 	return fd, err
 }
 
-// Close closes the file.
-func (f *File) Close() {
+// Close is Release for a file that was only read, or has just been synced.
+func (f *File) Close() { _ = f.Release() }
+
+// Release closes the file. A network file system writes it back then, and may report a failure that
+// no later Sync would.
+func (f *File) Release() error {
+	defer f.dir.calls.end(f.dir.calls.begin())
 	f.dir.openFiles.Add(-1)
-	_ = unix.Close(f.fd) // errors of write-back are for Sync to report
+	err := unix.Close(f.fd)
 	if f.directFD >= 0 {
-		_ = unix.Close(f.directFD)
+		err = errors.Join(err, unix.Close(f.directFD))
 	}
+	return f.dir.calls.note(err)
 }
 
 // Aligned reports whether the backing can move p, at off, past its cache.
@@ -157,9 +163,22 @@ func (f *File) Truncate(size int64) error {
 	return f.change(func() error { return unix.Ftruncate(f.fd, size) })
 }
 
-// Allocate is fallocate(2).
+// Allocate is fallocate(2). It zeroes a range on tmpfs too, which has no call for that.
 func (f *File) Allocate(mode uint32, off, length int64) error {
-	return f.change(func() error { return unix.Fallocate(f.fd, mode, off, length) })
+	return f.change(func() error {
+		err := unix.Fallocate(f.fd, mode, off, length)
+		if mode&unix.FALLOC_FL_ZERO_RANGE == 0 || !errors.Is(err, unix.EOPNOTSUPP) {
+			return err
+		}
+		// The first step finds out whether there is room, before anything is lost.
+		const keep = unix.FALLOC_FL_KEEP_SIZE
+		for _, step := range [...]uint32{keep, keep | unix.FALLOC_FL_PUNCH_HOLE, mode & keep} {
+			if err := unix.Fallocate(f.fd, step, off, length); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // Info describes the file.

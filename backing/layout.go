@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path"
 	"slices"
 	"strconv"
@@ -132,48 +131,12 @@ func (d *Dir) List(volume uint32, visit func(FileID) error) error {
 
 // numbered returns, sorted, the entries of a folder that are named as this package names them.
 func (d *Dir) numbered(folder string) (numbers []uint64, err error) {
-	err = d.withRoot(func(fd int) error {
-		entries, err := os.ReadDir(path.Join(fdPath(fd), folder))
-		for _, e := range entries {
-			if n, err := strconv.ParseUint(e.Name(), 16, 64); err == nil && strconv.FormatUint(n, 16) == e.Name() {
-				numbers = append(numbers, n)
-			}
+	entries, err := d.entries(folder)
+	for _, e := range entries {
+		if n, err := strconv.ParseUint(e.Name(), 16, 64); err == nil && strconv.FormatUint(n, 16) == e.Name() {
+			numbers = append(numbers, n)
 		}
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		return err
-	})
+	}
 	slices.Sort(numbers)
 	return numbers, err
-}
-
-// RemoveVolume durably deletes all of a volume's data files.
-func (d *Dir) RemoveVolume(volume uint32) error {
-	return d.withRoot(func(fd int) error {
-		if err := os.RemoveAll(path.Join(fdPath(fd), volumePath(volume))); err != nil {
-			return err
-		}
-		return syncPath(path.Join(fdPath(fd), volumesName))
-	})
-}
-
-// Destroy deletes all that vsdfs keeps in the directory, except for lost+found.
-func (d *Dir) Destroy() error {
-	return d.withRoot(func(fd int) error {
-		entries, err := os.ReadDir(fdPath(fd))
-		for _, e := range entries {
-			if e.Name() != lostName && e.Name() != markerName {
-				err = errors.Join(err, os.RemoveAll(path.Join(fdPath(fd), e.Name())))
-			}
-		}
-		if err != nil {
-			return err
-		}
-		if err := unix.Unlinkat(fd, markerName, 0); err != nil {
-			return err
-		}
-		_ = os.Remove(PrivateDir(d.path)) // it stays if lost+found is there
-		return nil
-	})
 }

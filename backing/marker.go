@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	layoutVersion = 1
+	layoutVersion = 2
 	privateName   = "vsdfs-data"
 	markerName    = "marker.json"
 	volumesName   = "volumes"

@@ -91,3 +91,9 @@ func (d *Dir) setAside(from, as string) (string, error) {
 	})
 	return filepath.Join(PrivateDir(d.path), name), err
 }
+
+// SetAsideFiles counts what lies in lost+found.
+func (d *Dir) SetAsideFiles() (int, error) {
+	entries, err := d.entries(lostName)
+	return len(entries), err
+}

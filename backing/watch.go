@@ -24,7 +24,8 @@ type callWatch struct {
 	readOnly atomic.Bool
 
 	mu      sync.Mutex
-	swapped time.Time
+	swapped time.Time // or when the device last wrote, if that is later
+	written uint64    // its count of sectors then
 }
 
 func (w *callWatch) begin() uint32 {
@@ -49,8 +50,9 @@ func (w *callWatch) note(err error) error {
 	return err
 }
 
-// Stuck is how long, at least, the oldest call on the backing has gone unanswered. It is as
-// precise as the interval at which it is asked.
+// Stuck is how long, at least, the oldest call on the backing has gone unanswered while its device
+// wrote nothing: a long sync on a device that is at work is only slow. It is as precise as the
+// interval at which it is asked.
 func (d *Dir) Stuck(now time.Time) time.Duration {
 	w := &d.calls
 	w.mu.Lock()
@@ -58,6 +60,10 @@ func (d *Dir) Stuck(now time.Time) time.Duration {
 	if older := 1 - w.current.Load(); w.groups[older].Load() == 0 {
 		w.current.Store(older)
 		w.swapped = now
+	} else if device := d.device.Load(); device != nil {
+		if written := device.SectorsWritten(); written != w.written {
+			w.written, w.swapped = written, now
+		}
 	}
 	return now.Sub(w.swapped)
 }

@@ -3,7 +3,9 @@ package fs
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -31,6 +33,10 @@ type backingEntry struct {
 	device string
 	disk   *disk.Disk
 	dumps  *dump.Keeper
+	// vouched says that the database knows the backing to be no newer than itself; see meta.DB.Horizon.
+	vouched atomic.Bool
+	// sharesState says that the state folder is on the same file system.
+	sharesState atomic.Bool
 }
 
 func (s *Store) setBackings(entries []*backingEntry) {
@@ -40,6 +46,17 @@ func (s *Store) setBackings(entries []*backingEntry) {
 	}
 	s.disks.Store(&disks)
 	s.backings.Store(&entries)
+	s.supersede()
+}
+
+// supersede keeps data off a backing in the state folder, once there is a disk to use instead.
+func (s *Store) supersede() {
+	entries := *s.backings.Load()
+	inside := func(b *backingEntry) bool { return filepath.Dir(b.config.Dir) == s.dir }
+	others := slices.ContainsFunc(entries, func(b *backingEntry) bool { return !inside(b) && !b.disk.Condition().Volatile })
+	for _, b := range entries {
+		b.disk.Superseded.Store(others && inside(b))
+	}
 }
 
 func (s *Store) backing(name string) (*backingEntry, error) {
@@ -91,10 +108,38 @@ func (s *Store) newEntry(id uint32, r meta.Backing, model *learn.Model) (b *back
 	}
 	config := BackingConfig{Name: r.Name, Dir: r.Dir, Model: model, Emulate: r.Emulate, SizeBytes: r.SizeBytes}
 	dumps := dump.NewKeeper(s.db, d, dump.Header{Owner: s.record.ID, State: s.dir, Generation: s.record.Generation}, s.log)
-	return &backingEntry{record: r, config: config, device: r.Device, disk: d, dumps: dumps}, err
+	b = &backingEntry{record: r, config: config, device: r.Device, disk: d, dumps: dumps}
+	owner := s.record.ID
+	d.Inspect = func() (cache string, err error) {
+		if err := s.db.CheckHorizon(owner, id, r); err != nil {
+			return "", err
+		}
+		var ours, state unix.Stat_t
+		b.sharesState.Store(unix.Stat(r.Dir, &ours) == nil && unix.Stat(s.dir, &state) == nil && ours.Dev == state.Dev)
+		s.spare(b)
+		b.countSetAside()
+		return backing.CacheID(r.Dir)
+	}
+	return b, err
 }
 
-// locate takes the first look at a backing, and finds out what it shares.
+// spare keeps tenants from the room that the state folder needs, if that is on b's file system.
+func (s *Store) spare(b *backingEntry) {
+	var bytes int64
+	if b.sharesState.Load() {
+		bytes = s.db.SpareBytes()
+	}
+	b.disk.SpareBytes.Store(bytes)
+	b.disk.SpareInodes.Store(bytes / meta.InodeBytes)
+}
+
+func (b *backingEntry) countSetAside() {
+	if count, err := b.disk.Dir.SetAsideFiles(); err == nil {
+		b.disk.SetAside.Store(int64(count))
+	}
+}
+
+// locate takes the first look at a backing, and finds out its device.
 func (s *Store) locate(b *backingEntry) {
 	if c := b.disk.Check(); !c.Present() {
 		s.log.Error("a backing is out of service", "backing", b.config.Name, "problem", c.Problem)
@@ -102,11 +147,6 @@ func (s *Store) locate(b *backingEntry) {
 	}
 	if device, err := backing.DeviceName(b.config.Dir); err == nil {
 		b.device = device
-	}
-	var ours, state unix.Stat_t
-	if unix.Stat(b.config.Dir, &ours) == nil && unix.Stat(s.dir, &state) == nil && ours.Dev == state.Dev {
-		b.disk.SpareBytes.Store(meta.ComfortBytes)
-		b.disk.Check()
 	}
 	s.stamp(b, s.record.Generation)
 	_ = s.withinReason(b, func() error { return b.dumps.Resume(b.config.Dir) }) // or else it gets a new one
@@ -137,6 +177,9 @@ func (s *Store) AddBacking(c BackingConfig) error {
 		if b.config.Name == c.Name {
 			return errorf(ErrExists, "there is a backing %q already; choose another name", c.Name)
 		}
+	}
+	if s.emptying[c.Dir] {
+		return errorf(ErrInUse, "%s is still being emptied, after its removal as a backing; try again shortly", c.Dir)
 	}
 	if m, err := backing.ReadMarker(c.Dir); err == nil && m.Owner == s.record.ID &&
 		slices.ContainsFunc(s.host.Disks(), func(d *disk.Disk) bool { return d.ID == m.ID }) {
@@ -187,57 +230,5 @@ func (s *Store) SetDraining(name string, on bool) error {
 	}
 	b.record = record
 	b.disk.Draining.Store(on)
-	return nil
-}
-
-// RemoveBacking takes a backing out of service and empties its directory. It fails with ErrInUse
-// while the backing is a volume's home or, unless discard is set, holds files. Discarded files
-// keep their names, give I/O errors, and can be deleted.
-func (s *Store) RemoveBacking(name string, discard bool) error {
-	unlock, err := s.change()
-	if err != nil {
-		return err
-	}
-	defer unlock()
-	b, err := s.backing(name)
-	if err != nil {
-		return err
-	}
-	for _, v := range s.Volumes() {
-		if c := v.Config(); c.Backing == name {
-			return errorf(ErrInUse, "backing %q is the home of volume %q; run 'vsdfs backing drain %s' first", name, c.Name, name)
-		}
-	}
-	// No file or move may arrive between the count and the removal.
-	reopen, idle := b.disk.Bar()
-	files := s.statusOf(b).Files
-	if !discard && (files > 0 || !idle) {
-		reopen()
-		return errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run 'vsdfs backing drain %s' first", name, files, name)
-	}
-	// The moves that emptied it must be durable before their sources go.
-	err = inParallel(s.Volumes(), func(v *Volume) error { return v.core.Settle() })
-	if err == nil {
-		err = s.db.Write(meta.Change{Key: meta.IDKey(meta.BackingPrefix, b.disk.ID), Delete: true})
-	}
-	if err != nil {
-		reopen()
-		return err
-	}
-	b.disk.StopWatching()
-	b.dumps.Stop()
-	b.disk.Removed.Store(true)
-	for _, v := range s.Volumes() {
-		v.core.Abandon(b.disk)
-	}
-	s.setBackings(slices.DeleteFunc(slices.Clone(*s.backings.Load()), func(other *backingEntry) bool { return other == b }))
-	defer b.disk.Dir.Close()
-	err = s.withinReason(b, func() error {
-		b.dumps.Wait()
-		return b.disk.Dir.Destroy()
-	})
-	if err != nil {
-		s.log.Warn("a removed backing's directory was left as it is", "dir", backing.PrivateDir(b.config.Dir), "error", err)
-	}
 	return nil
 }

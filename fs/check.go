@@ -32,7 +32,10 @@ type CheckOptions struct {
 // Check compares the state folder dir, which no daemon may have open, with its backings. What the
 // next Open would recover by itself is no problem.
 func Check(ctx context.Context, dir string, o CheckOptions) (report CheckReport, err error) {
-	err = withStopped(dir, func(db *meta.DB) (err error) {
+	err = withStopped(dir, func(db *meta.DB, behind error) (err error) {
+		if behind != nil {
+			return behind
+		}
 		logPath := filepath.Join(dir, "repair-"+time.Now().UTC().Format("20060102T150405Z")+".jsonl")
 		report, err = check.Run(ctx, db, check.Options{Repair: o.Repair, Dirs: o.Backings, LogPath: logPath, Progress: o.Progress})
 		return err
@@ -40,13 +43,18 @@ func Check(ctx context.Context, dir string, o CheckOptions) (report CheckReport,
 	return report, err
 }
 
-// withStopped calls f with the database of a state folder that exists and is not in use.
-func withStopped(dir string, f func(*meta.DB) error) error {
-	db, err := meta.OpenExisting(dir, slog.New(slog.DiscardHandler))
+// withStopped calls f with the database of a state folder that exists and is not in use, and with
+// why that may lack the changes that a dead daemon made last.
+func withStopped(dir string, f func(db *meta.DB, behind error) error) error {
+	quiet := slog.New(slog.DiscardHandler)
+	if real, err := filepath.EvalSymlinks(dir); err == nil {
+		dir = real
+	}
+	db, err := meta.OpenExisting(dir, quiet)
 	if err != nil {
 		return stoppedError(dir, err)
 	}
-	return errors.Join(f(db), db.Close())
+	return errors.Join(f(db, catchUp(db, dir, quiet)), db.Close())
 }
 
 func stoppedError(dir string, err error) error {

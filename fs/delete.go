@@ -2,42 +2,58 @@ package fs
 
 import (
 	"errors"
+	"os"
 	"slices"
 
+	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
+
+// Deleting data takes long, so it follows the change of configuration and holds up no other.
 
 // DeleteVolume destroys a volume. It fails with ErrInUse if the volume is mounted or, unless
 // discard is set, holds any file.
 func (s *Store) DeleteVolume(name string, discard bool) error {
+	v, err := s.Volume(name)
+	if err != nil {
+		return err
+	}
+	if err := s.withdrawVolume(v, discard); err != nil {
+		return err
+	}
+	v.core.Stop()
+	v.core.Discard()
+	s.stopping.Delete(v.id)
+	s.purge()
+	return nil
+}
+
+func (s *Store) withdrawVolume(v *Volume, discard bool) error {
+	v.mountMu.Lock()
+	defer v.mountMu.Unlock()
+	name := v.config.Load().Name
 	unlock, err := s.change()
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	v, err := s.Volume(name)
-	if err != nil {
-		return err
-	}
-	v.mountMu.Lock()
-	defer v.mountMu.Unlock()
-	if st := v.Status(); st.Mounted {
+	switch st := v.Status(); {
+	case v.ended:
+		return errorf(ErrNotFound, "volume %q has been deleted", name)
+	case st.Mounted:
 		return errorf(ErrInUse, "volume %q is mounted; run 'vsdfs volume unmount %s' first", name, name)
-	} else if st.Inodes > 1 && !discard {
+	case st.Inodes > 1 && !discard:
 		return errorf(ErrInUse, "volume %q holds %d files", name, st.Inodes-1)
 	}
+	s.stopping.Store(v.id, true)
 	if err := s.bury(v.id); err != nil {
+		s.stopping.Delete(v.id)
 		return err
 	}
 	v.ended = true
 	volumes := slices.DeleteFunc(s.Volumes(), func(other *Volume) bool { return other == v })
 	s.volumes.Store(&volumes)
-	v.core.Stop()
-	v.core.Discard()
-	s.purging.Lock()
-	s.deleted = append(s.deleted, v.id)
-	s.purging.Unlock()
-	s.purge()
 	return nil
 }
 
@@ -46,30 +62,114 @@ func (s *Store) bury(id uint32) error {
 	return s.db.Write(meta.Change{Key: meta.IDKey(meta.VolumePrefix, id), Delete: true}, meta.Change{Key: meta.IDKey(meta.DeletedPrefix, id)})
 }
 
-func (s *Store) loadDeleted() error {
-	err := s.db.Scan(meta.DeletedPrefix, meta.DeletedPrefix, func(key string, _ []byte) error {
-		s.deleted = append(s.deleted, meta.KeyID(key))
-		return nil
-	})
-	s.purge()
-	return err
-}
-
 // purge removes the keys and the data of deleted volumes. What lies on a backing that is away
 // waits for it to return.
 func (s *Store) purge() {
 	s.purging.Lock()
 	defer s.purging.Unlock()
-	s.deleted = slices.DeleteFunc(s.deleted, func(id uint32) bool {
-		err := errors.Join(s.db.DeleteAll(meta.Keys(id).Prefix()), inParallel(*s.backings.Load(), func(b *backingEntry) error {
-			return s.withinReason(b, func() error { return b.disk.Dir.RemoveVolume(id) })
-		}))
-		if err == nil {
-			err = s.db.Write(meta.Change{Key: meta.IDKey(meta.DeletedPrefix, id), Delete: true})
+	var deleted []uint32
+	err := s.db.Scan(meta.DeletedPrefix, meta.DeletedPrefix, func(key string, _ []byte) error {
+		if _, stopping := s.stopping.Load(meta.KeyID(key)); !stopping {
+			deleted = append(deleted, meta.KeyID(key))
 		}
-		if err != nil {
-			s.log.Warn("some of a deleted volume's data remains, and will be removed later", "error", err)
-		}
-		return err == nil
+		return nil
 	})
+	for _, id := range deleted {
+		err = errors.Join(err, s.purgeVolume(id))
+	}
+	if err != nil && len(deleted) > 0 {
+		s.log.Warn("some of a deleted volume's data remains, and will be removed later", "error", err)
+	}
+}
+
+func (s *Store) purgeVolume(id uint32) error {
+	if err := s.db.DeleteAll(meta.Keys(id).Prefix()); err != nil {
+		return err
+	}
+	_ = os.Remove(volume.LogPath(s.db, id)) // nothing refers to it
+	err := inParallel(*s.backings.Load(), func(b *backingEntry) error {
+		b.disk.NoteCommit(s.db.Commits())
+		return s.withinReason(b, func() error { return b.disk.Dir.RemoveVolume(id) })
+	})
+	if err != nil {
+		return err
+	}
+	return s.db.Write(meta.Change{Key: meta.IDKey(meta.DeletedPrefix, id), Delete: true})
+}
+
+// RemoveBacking takes a backing out of service and empties its directory. It fails with ErrInUse
+// while the backing is a volume's home or, unless discard is set, holds files. Discarded files
+// keep their names, give I/O errors, and count as lost until they are deleted.
+func (s *Store) RemoveBacking(name string, discard bool) error {
+	b, err := s.backing(name)
+	if err == nil {
+		err = s.checkNotHome(name)
+	}
+	if err != nil {
+		return err
+	}
+	// No file or move may arrive between the count and the removal.
+	reopen, idle := b.disk.Bar()
+	if files := s.statusOf(b).Files; !discard && (files > 0 || !idle) {
+		err = errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run 'vsdfs backing drain %s' first", name, files, name)
+	} else { // the moves that emptied it must be durable before their sources go
+		err = inParallel(s.Volumes(), func(v *Volume) error { return v.named(v.core.Commit()) })
+	}
+	if err == nil {
+		err = s.withdrawBacking(b)
+	}
+	if err != nil {
+		reopen()
+		return err
+	}
+	for _, v := range s.Volumes() {
+		v.core.Abandon(b.disk)
+	}
+	s.empty(b)
+	return nil
+}
+
+func (s *Store) checkNotHome(name string) error {
+	for _, v := range s.Volumes() {
+		if c := v.Config(); c.Backing == name {
+			return errorf(ErrInUse, "backing %q is the home of volume %q; run 'vsdfs backing drain %s' first", name, c.Name, name)
+		}
+	}
+	return nil
+}
+
+func (s *Store) withdrawBacking(b *backingEntry) error {
+	unlock, err := s.change()
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if b.disk.Removed.Load() {
+		return errorf(ErrNotFound, "backing %q has been removed", b.config.Name)
+	} else if err := s.checkNotHome(b.config.Name); err != nil {
+		return err
+	}
+	if err := s.db.Write(meta.Change{Key: meta.IDKey(meta.BackingPrefix, b.disk.ID), Delete: true}, meta.Vouch(b.disk.ID)); err != nil {
+		return err
+	}
+	b.disk.Removed.Store(true)
+	s.emptying[b.config.Dir] = true
+	s.setBackings(slices.DeleteFunc(slices.Clone(*s.backings.Load()), func(other *backingEntry) bool { return other == b }))
+	return nil
+}
+
+func (s *Store) empty(b *backingEntry) {
+	b.disk.StopWatching()
+	b.disk.LeavePositions(0)
+	b.dumps.Stop()
+	err := s.withinReason(b, func() error {
+		b.dumps.Wait()
+		return b.disk.Dir.Destroy()
+	})
+	if b.disk.Dir.Close(); err != nil {
+		s.log.Warn("a removed backing's directory was left as it is", "dir", backing.PrivateDir(b.config.Dir), "error", err)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.emptying, b.config.Dir)
 }

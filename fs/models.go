@@ -53,5 +53,5 @@ func (s *Store) dropUnusedModels() error {
 	if err != nil {
 		return err
 	}
-	return s.db.WriteMany(unused, 0)
+	return s.db.WriteMany(unused)
 }

@@ -1,28 +1,24 @@
 package fs
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
 	"github.com/vsdfs/vsdfs/fs/internal/mount"
 	"github.com/vsdfs/vsdfs/fs/internal/server"
+	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
 
-const (
-	// unmountPatience is how long the kernel gets to end a connection after an unmount.
-	unmountPatience = 2 * time.Second
-	// flushPatience is how long a busy mount gets to write its mapped pages back at a stop.
-	flushPatience = 10 * time.Second
-)
+// unmountPatience is how long the kernel gets to end a connection after an unmount.
+const unmountPatience = 2 * time.Second
 
 // An attachment is a volume's connection to the kernel.
 type attachment struct {
-	dir    string
-	id     mount.ID
+	*mount.Mount
 	server *server.Server
 }
 
@@ -47,12 +43,6 @@ func (v *Volume) mounted() *attachment {
 	}
 }
 
-// inPlace reports whether the mount is still at its directory, and on top there.
-func (a *attachment) inPlace() bool {
-	id, found := mount.At(a.dir)
-	return found && id == a.id
-}
-
 // Mount mounts the volume at its mount point, which must exist. It does nothing if it is there.
 func (v *Volume) Mount() error {
 	v.mountMu.Lock()
@@ -61,48 +51,70 @@ func (v *Volume) Mount() error {
 	if v.ended {
 		return errorf(ErrNotFound, "volume %q has been closed", c.Name)
 	}
+	if err := v.core.Fault(); err != nil {
+		return v.named(err)
+	}
 	if a := v.mounted(); a != nil {
-		if a.dir == c.MountPoint && a.inPlace() {
+		if a.Dir == c.MountPoint && a.InPlace() {
 			return nil
 		}
 		return v.stillUsed(a) // a second connection would have a second, incoherent cache
 	}
-	fd, err := mount.Mount(c.Name, c.MountPoint)
+	m, fd, err := mount.New(c.Name, c.MountPoint)
 	if err != nil {
 		return err
 	}
-	a := &attachment{dir: c.MountPoint}
-	if a.server, err = server.Serve(fd, v.core, v.store.log.With("volume", c.Name)); err != nil {
-		return errors.Join(fmt.Errorf("cannot serve %s: %w", a.dir, err), mount.Unmount(a.dir, true))
+	a, log := &attachment{Mount: m}, v.store.log.With("volume", c.Name)
+	if a.server, err = server.Serve(fd, m, v.core, log); err != nil {
+		return errors.Join(fmt.Errorf("cannot serve %s: %w", m.Dir, err), mount.Unmount(m.Dir, true))
 	}
-	a.id, _ = mount.At(a.dir)
-	a.id.SetReadAhead(buffer.MaxBytes)
+	if m.SetReadAhead(buffer.MaxBytes); m.NoSync != nil {
+		log.Warn("sync and syncfs do not reach this mount; use fsync, or 'vsdfs volume sync'", "reason", m.NoSync)
+	}
 	v.mount.Store(a)
 	return nil
 }
 
 func (v *Volume) stillUsed(a *attachment) error {
 	return errorf(ErrInUse, "volume %q is still in use through its mount at %s, a bind mount of that or another mount namespace; unmount those, then try again",
-		v.config.Load().Name, a.dir)
+		v.config.Load().Name, a.Dir)
 }
 
-// Unmount unmounts the volume, if it is mounted. It fails with ErrInUse while a program uses it.
+// Sync is syncfs(2) for any volume: it returns once all that was written before the call is durable,
+// stores to mapped files included. It also fails if any data has not reached its backing since the last.
+func (v *Volume) Sync(ctx context.Context) error {
+	return v.named(v.enter(func() error {
+		if err := v.core.Sync(volume.Until(ctx)); err != nil {
+			return cmp.Or(ctx.Err(), err)
+		}
+		return v.core.TakeFailure()
+	}))
+}
+
+// Unmount unmounts the volume, if it is mounted, and makes all that was written durable. It fails with
+// ErrInUse while a program uses it. After any other failure, Status tells whether it is still mounted.
 func (v *Volume) Unmount() error {
 	v.mountMu.Lock()
 	defer v.mountMu.Unlock()
+	if a := v.mount.Load(); a != nil && v.core.Fault() != nil && a.InPlace() {
+		return mount.Unmount(a.Dir, true)
+	}
 	a := v.mounted()
 	if a == nil {
 		return nil
 	}
-	if a.inPlace() {
-		if err := mount.Unmount(a.dir, false); err != nil {
+	a.server.WillUnmount()
+	if a.InPlace() {
+		if err := mount.Unmount(a.Dir, false); err != nil {
+			a.server.StaysMounted()
 			return classify(err, mount.ErrBusy, ErrInUse)
 		}
 	}
 	select {
 	case <-a.server.Done():
-		return v.core.Commit()
+		return v.Sync(context.Background())
 	case <-time.After(unmountPatience):
+		a.server.StaysMounted()
 		return v.stillUsed(a)
 	}
 }
@@ -112,29 +124,12 @@ func (v *Volume) shutDown() (err error) {
 	v.mountMu.Lock()
 	defer v.mountMu.Unlock()
 	v.ended = true
-	a := v.mounted()
-	if a == nil {
-		return nil
+	if a := v.mounted(); a != nil {
+		err = v.core.Quiesce()
+		a.server.Stop()
 	}
-	if a.inPlace() {
-		a.flush()
-		err = mount.Unmount(a.dir, true)
+	if a := v.mount.Load(); a != nil && a.InPlace() {
+		err = errors.Join(err, mount.Unmount(a.Dir, true))
 	}
-	a.server.Stop()
 	return err
-}
-
-// flush has the kernel write back the pages that programs have changed through shared mappings.
-func (a *attachment) flush() {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if fd, err := unix.Open(a.dir, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err == nil {
-			_, _ = unix.Syncfs(fd), unix.Close(fd)
-		}
-	}()
-	select {
-	case <-done:
-	case <-time.After(flushPatience):
-	}
 }

@@ -21,20 +21,46 @@ func fileError(err error) error {
 	return classify(classify(err, volume.ErrNotFound, ErrNotFound), volume.ErrNoSpace, ErrNoSpace)
 }
 
+func fileOf(f volume.File) File {
+	return File{Inode: f.Inode, Backing: f.Backing, Bytes: f.Bytes, Pinned: f.Pinned}
+}
+
 // File describes the regular file with an inode number.
 func (v *Volume) File(inode uint64) (File, error) {
-	f, err := v.core.File(inode)
-	return File(f), fileError(err)
+	var f volume.File
+	err := v.enter(func() (err error) {
+		f, err = v.core.File(inode)
+		return err
+	})
+	return fileOf(f), fileError(err)
 }
 
 // Files visits every file that has data, with or without a name.
 func (v *Volume) Files(visit func(File) error) error {
-	return v.core.Files(func(f volume.File) error { return visit(File(f)) })
+	return v.enter(func() error { return v.core.Files(func(f volume.File) error { return visit(fileOf(f)) }) })
 }
 
 // Walk visits the regular files at or under a path from the volume's root. It follows no symbolic link.
 func (v *Volume) Walk(path string, visit func(path string, f File) error) error {
-	return fileError(v.core.Walk(path, func(path string, f volume.File) error { return visit(path, File(f)) }))
+	return fileError(v.enter(func() error {
+		return v.core.Walk(path, func(path string, f volume.File) error { return visit(path, fileOf(f)) })
+	}))
+}
+
+// Lost visits each name of the files whose data went with a removed backing, or has been found to be
+// missing or cut short. They count as lost until they are deleted.
+func (v *Volume) Lost(ctx context.Context, visit func(path string, f File) error) error {
+	if v.core.LostFiles() == 0 {
+		return nil
+	}
+	return v.enter(func() error {
+		return v.core.Walk("", func(path string, f volume.File) error {
+			if !f.Lost {
+				return ctx.Err()
+			}
+			return visit(path, fileOf(f))
+		})
+	})
 }
 
 // Move puts a file's data on a backing, while programs go on using it, in time that no promise
@@ -45,7 +71,7 @@ func (v *Volume) Move(ctx context.Context, inode uint64, backing string, progres
 	if err != nil {
 		return err
 	}
-	err = v.core.Move(volume.Until(ctx), inode, b.disk, progress)
+	err = v.enter(func() error { return v.core.Move(volume.Until(ctx), inode, b.disk, progress) })
 	if errors.Is(err, syscall.EINTR) {
 		if err = ctx.Err(); err == nil {
 			err = context.Canceled // the volume is closing
@@ -55,7 +81,9 @@ func (v *Volume) Move(ctx context.Context, inode uint64, backing string, progres
 }
 
 // Pin sets or clears a file's mark against moves that nobody ordered, spills among them.
-func (v *Volume) Pin(inode uint64, pinned bool) error { return fileError(v.core.Pin(inode, pinned)) }
+func (v *Volume) Pin(inode uint64, pinned bool) error {
+	return fileError(v.enter(func() error { return v.core.Pin(inode, pinned) }))
+}
 
 // TakeActivity returns each file's device requests since the last call, by inode.
 func (v *Volume) TakeActivity() map[uint64]qos.Activity { return v.core.TakeActivity() }

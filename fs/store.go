@@ -30,14 +30,16 @@ type Store struct {
 	disks    atomic.Pointer[[]*disk.Disk]
 	volumes  atomic.Pointer[[]*Volume]
 
-	mu     sync.Mutex // held for a whole change of configuration
-	record meta.Store
-	models map[string]*learn.Model // by digest
-	loaded bool                    // if not, the database may be damaged, and must not replace a good dump
-	closed bool
+	closing sync.Mutex // held for the whole of Close
+	mu      sync.Mutex // held for a change of configuration; it is taken after Volume.mountMu
+	record  meta.Store
+	models  map[string]*learn.Model // by digest
+	loaded  bool                    // if not, the database may be damaged, and must not replace a good dump
+	closed  bool
 
-	purging sync.Mutex
-	deleted []uint32 // volumes whose data may remain on some backing
+	purging  sync.Mutex      // held while what is left of deleted volumes is removed
+	stopping sync.Map        // the ids of deleted volumes that may yet write, and so must not be purged
+	emptying map[string]bool // under mu: the directories of backings that are being removed
 }
 
 // Open makes or opens the state folder dir, and recovers from a crash if there was one. It mounts
@@ -47,7 +49,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	if err != nil {
 		return nil, classify(err, meta.ErrLocked, ErrInUse)
 	}
-	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}}
+	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}, emptying: map[string]bool{}}
 	s.host.DB, s.host.MaxHandles = db, handleBudget()
 	s.host.Disks = func() []*disk.Disk { return *s.disks.Load() }
 	s.setBackings(nil)
@@ -72,61 +74,74 @@ func (s *Store) load() (err error) {
 	if _, err := s.db.Load(meta.StoreKey, &s.record); err != nil {
 		return err
 	}
+	if err := s.checkHorizons(); err != nil {
+		return err
+	}
+	if err := catchUp(s.db, s.dir, s.log); err != nil {
+		return err
+	}
 	// This run takes two generations: one for its start and one for its stop.
 	s.record.Generation++
 	if err := s.db.Write(meta.Put(meta.StoreKey, s.record)); err != nil {
 		return err
 	}
-	for _, load := range []func() error{s.loadBackings, s.loadVolumes, s.loadDeleted, s.dropUnusedModels} {
+	for _, load := range []func() error{s.loadBackings, s.loadVolumes, s.dropUnusedModels} {
 		if err := load(); err != nil {
 			return err
 		}
 	}
 	for _, b := range *s.backings.Load() {
+		b.disk.Check() // now that it is known what the volumes have there
 		s.watch(b)
 	}
 	s.loaded = true
+	go s.purge()
 	return nil
 }
 
 // Close unmounts every volume, even if it is in use, makes everything durable and unlocks the folder.
+// It fails if anything that was written may not be durable.
 func (s *Store) Close() error {
+	s.closing.Lock()
+	defer s.closing.Unlock()
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
+	closed := s.closed
+	s.closed = true // which no change outlives
+	s.mu.Unlock()
+	if closed {
 		return nil
 	}
-	s.closed = true
 	volumes, backings := s.Volumes(), *s.backings.Load()
 	err := inParallel(volumes, func(v *Volume) error {
 		defer v.core.Stop()
-		return v.shutDown()
+		return v.named(v.shutDown())
 	})
-	synced := make([]bool, len(backings))
+	synced := make([]error, len(backings))
 	_ = inParallel(backings, func(b *backingEntry) error {
 		b.disk.StopWatching()
-		synced[slices.Index(backings, b)] = s.withinReason(b, b.disk.Dir.SyncAll) == nil
+		b.disk.LeavePositions(0)
+		synced[slices.Index(backings, b)] = s.withinReason(b, b.disk.Dir.SyncAll)
 		return nil
 	})
 	err = errors.Join(err, inParallel(volumes, func(v *Volume) error {
-		return v.core.Close(func(d *disk.Disk) bool {
-			i := slices.IndexFunc(backings, func(b *backingEntry) bool { return b.disk == d })
-			return i >= 0 && synced[i]
-		})
+		return v.named(v.core.Close(func(d *disk.Disk) error {
+			return synced[slices.IndexFunc(backings, func(b *backingEntry) bool { return b.disk == d })]
+		}))
 	}))
-	if err == nil && s.record.ID != "" {
+	orderly := err == nil && s.loaded
+	if orderly {
 		s.record.Generation++
 		err = s.db.Write(meta.Put(meta.StoreKey, s.record))
+		orderly = err == nil
 	}
 	_ = inParallel(backings, func(b *backingEntry) error {
 		defer b.disk.Dir.Close()
 		defer b.dumps.Stop()
-		orderly := err == nil
 		return s.withinReason(b, func() error {
 			if s.loaded { // all the more if the state folder's disk is failing
 				b.dumps.Finish(orderly)
 			}
-			if !orderly {
+			if !orderly || !b.vouched.Load() {
 				return nil
 			}
 			return b.disk.Dir.Stamp(s.record.Generation)
@@ -140,8 +155,8 @@ func (s *Store) Problem() string {
 	if !s.db.Low() {
 		return ""
 	}
-	return fmt.Sprintf("the disk of the state folder %s is nearly full, so files can be deleted but not made; free %d MiB there",
-		s.dir, meta.ComfortBytes>>20)
+	return fmt.Sprintf("the disk of the state folder %s is nearly full, so files can be deleted but not made; free %d MiB and %d inodes there",
+		s.dir, meta.ComfortBytes>>20, meta.ComfortBytes/meta.InodeBytes)
 }
 
 // Setting returns what SetSetting stored under key, or nil.

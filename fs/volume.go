@@ -27,6 +27,7 @@ type VolumeConfig struct {
 	Inodes    int64  // the most files and names; 0 for the default
 
 	MountPoint     string
+	NoAtime        bool   // reads leave access times alone
 	UID, GID, Mode uint32 // of the root directory, when the volume is made
 
 	// These are only stored, for the caller.
@@ -64,7 +65,7 @@ func (s *Store) loadVolumes() error {
 	homes := map[*Volume]uint32{}
 	err := meta.Each(s.db, meta.VolumePrefix, func(id uint32, r meta.Volume) error {
 		c := VolumeConfig{
-			Name: r.Name, Strict: r.Strict, SizeBytes: r.SizeBytes, Inodes: r.Inodes, MountPoint: r.MountPoint,
+			Name: r.Name, Strict: r.Strict, SizeBytes: r.SizeBytes, Inodes: r.Inodes, MountPoint: r.MountPoint, NoAtime: r.NoAtime,
 			UID: r.UID, GID: r.GID, Mode: r.Mode, Overcommit: r.Overcommit, Tiering: r.Tiering, Mounted: r.Mounted, Labels: r.Labels,
 		}
 		for _, d := range s.host.Disks() {
@@ -92,14 +93,12 @@ func (s *Store) loadVolumes() error {
 
 func (v *Volume) open(home uint32) (err error) {
 	c := v.config.Load()
-	if v.core, err = volume.Open(&v.store.host, v.id, c.settings(home), v.store.log.With("volume", c.Name)); err != nil {
-		return fmt.Errorf("volume %q: %w", c.Name, err)
-	}
-	return nil
+	v.core, err = volume.Open(&v.store.host, v.id, c.settings(home), v.store.log.With("volume", c.Name))
+	return v.named(err)
 }
 
 func (c *VolumeConfig) settings(home uint32) volume.Settings {
-	return volume.Settings{Reference: c.Reference, Strict: c.Strict, Home: home, SizeBytes: c.SizeBytes, Inodes: c.inodeLimit()}
+	return volume.Settings{Reference: c.Reference, Strict: c.Strict, Home: home, SizeBytes: c.SizeBytes, Inodes: c.inodeLimit(), NoAtime: c.NoAtime}
 }
 
 func (c *VolumeConfig) inodeLimit() int64 {
@@ -119,7 +118,7 @@ func (s *Store) saveVolume(id uint32, c *VolumeConfig, others ...meta.Change) (h
 	c.Reference, c.Labels = model, maps.Clone(c.Labels)
 	changes = append(changes, meta.Put(meta.IDKey(meta.VolumePrefix, id), meta.Volume{
 		Name: c.Name, Reference: digest, Strict: c.Strict, Backing: b.disk.ID, SizeBytes: c.SizeBytes, Inodes: c.Inodes,
-		MountPoint: c.MountPoint, UID: c.UID, GID: c.GID, Mode: c.Mode,
+		MountPoint: c.MountPoint, NoAtime: c.NoAtime, UID: c.UID, GID: c.GID, Mode: c.Mode,
 		Overcommit: c.Overcommit, Tiering: c.Tiering, Mounted: c.Mounted, Labels: c.Labels,
 	}))
 	return b.disk.ID, s.db.Write(append(changes, others...)...)
@@ -154,6 +153,22 @@ func (s *Store) CreateVolume(c VolumeConfig) (*Volume, error) {
 	volumes := append(s.Volumes(), v)
 	s.volumes.Store(&volumes)
 	return v, nil
+}
+
+// enter does f in the volume, unless that is fenced, or f meets a bug that fences it.
+func (v *Volume) enter(f func() error) (err error) {
+	if err := v.core.Fault(); err != nil {
+		return err
+	}
+	defer v.core.Contain(&err)
+	return f()
+}
+
+func (v *Volume) named(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("volume %q: %w", v.config.Load().Name, err)
 }
 
 // Config returns the volume's configuration.
@@ -192,6 +207,13 @@ func (v *Volume) Admit(backing string, a qos.Admission) {
 	}
 }
 
+// Suits reports whether the volume's files may be put on a backing without an operator's order.
+func (v *Volume) Suits(backing string) bool {
+	b, err := v.store.backing(backing)
+	home, homeErr := v.store.backing(v.config.Load().Backing)
+	return err == nil && homeErr == nil && b.disk.Suits(home.disk)
+}
+
 // Account is the volume's reference clock.
 func (v *Volume) Account() *qos.Account { return v.core.Account() }
 
@@ -199,6 +221,11 @@ func (v *Volume) Account() *qos.Account { return v.core.Account() }
 type VolumeStatus struct {
 	Mounted bool
 	Problem string // why its changes are not being committed, or empty
+	// Fenced says that a bug has taken it out of service until the store is opened again.
+	Fenced bool
+	// NoSyncfs says why sync(2) and syncfs(2) do not reach its mount, or is empty.
+	NoSyncfs  string
+	LostFiles int64 // see [Volume.Lost]
 
 	UsedBytes, Inodes, InodeLimit, DirtyBytes int64
 	// Requests and Bytes count, by learn.Op, what the tenant's requests moved since the start.
@@ -217,9 +244,12 @@ type Footprint struct {
 func (v *Volume) Status() VolumeStatus {
 	core := v.core.Status()
 	st := VolumeStatus{
-		Mounted: v.mounted() != nil, Problem: core.Problem,
+		Mounted: v.mounted() != nil, Problem: core.Problem, Fenced: v.core.Fault() != nil, LostFiles: core.LostFiles,
 		UsedBytes: core.UsedBytes, Inodes: core.Inodes, InodeLimit: v.config.Load().inodeLimit(), DirtyBytes: core.DirtyBytes,
 		Requests: core.Requests, Bytes: core.Bytes, Usage: v.Account().Usage(), Backings: map[string]Footprint{},
+	}
+	if a := v.mounted(); a != nil && a.NoSync != nil {
+		st.NoSyncfs = a.NoSync.Error()
 	}
 	for _, site := range core.Sites {
 		if f := (Footprint{site.Bytes, site.Files, site.DeviceTime}); f != (Footprint{}) {

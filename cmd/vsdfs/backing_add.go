@@ -43,6 +43,9 @@ profile is truest while nothing else uses the device.`,
 			if err == nil {
 				a.sayf("Added backing %s at %s, with %s free.", b.Name, b.Dir, units.Size(b.FreeBytes))
 			}
+			if b.Volatile && spec.Emulate == "" {
+				a.warnf("a reboot empties it, so files go there only if you say so, or if there is no other backing")
+			}
 			return err
 		},
 	}

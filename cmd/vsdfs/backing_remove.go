@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/units"
 )
 
 func newBackingRemoveCommand(a *app) *cobra.Command {
@@ -15,9 +16,12 @@ func newBackingRemoveCommand(a *app) *cobra.Command {
 		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeBacking,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			_, err := ask(cmd.Context(), a, api.RemoveBacking, api.Removal{Name: args[0], Force: force})
+			lost, err := ask(cmd.Context(), a, api.RemoveBacking, api.Removal{Name: args[0], Force: force})
 			if err == nil {
 				a.sayf("Removed backing %s.", args[0])
+			}
+			if lost.Files > 0 {
+				a.sayf("The data of %s went with it; 'vsdfs file lost' lists them.", units.Plural(lost.Files, "file"))
 			}
 			return err
 		},

@@ -21,7 +21,7 @@ func newFileCommand(a *app) *cobra.Command {
 files under it. Programs can go on using a file while it moves.`,
 		Example: `  vsdfs file where /srv/db
   vsdfs file pin /srv/db/index --to ssd`,
-	}, newFileWhereCommand(a), newFileMoveCommand(a), newFilePinCommand(a), newFileUnpinCommand(a))
+	}, newFileWhereCommand(a), newFileMoveCommand(a), newFilePinCommand(a), newFileUnpinCommand(a), newFileLostCommand(a))
 }
 
 // pickedFiles are the arguments that lie in one volume.

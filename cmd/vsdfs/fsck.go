@@ -87,6 +87,9 @@ func (a *app) printCheck(r fs.CheckReport) {
 	if r.RepairLog != "" {
 		a.sayf("The records that were replaced are in %s.", r.RepairLog)
 	}
+	if r.LostFiles > 0 {
+		a.sayf("The data of %s is lost, in whole or in part.", units.Plural(r.LostFiles, "file"))
+	}
 	verdict := "clean"
 	if !r.Clean {
 		verdict = "not clean"

@@ -64,7 +64,7 @@ func arguments(names ...string) cobra.PositionalArgs {
 	repeats := len(names) > 0 && strings.HasSuffix(names[len(names)-1], "...")
 	return func(_ *cobra.Command, args []string) error {
 		switch {
-		case len(args) < len(names):
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["): // which marks an optional one
 			return usagef("missing %s", strings.TrimSuffix(names[len(args)], "..."))
 		case len(args) > len(names) && !repeats:
 			return usagef("unexpected argument %q", args[len(names)])

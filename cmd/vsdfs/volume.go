@@ -19,6 +19,7 @@ func newVolumeCommand(a *app) *cobra.Command {
 		newVolumeShowCommand(a),
 		newVolumeMountCommand(a),
 		newVolumeUnmountCommand(a),
+		newVolumeSyncCommand(a),
 		newVolumeMoveCommand(a),
 		newVolumePredictCommand(a),
 		newVolumeDeleteCommand(a),

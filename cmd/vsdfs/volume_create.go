@@ -51,6 +51,7 @@ inside the state folder.`,
 		v, err := askSlowly(cmd.Context(), a, "profiling", api.CreateVolume, spec)
 		if err == nil {
 			a.sayf("Mounted volume %s at %s: %s.", v.Name, v.MountPoint, report.Terms(v))
+			a.warnOfMount(v)
 		}
 		return err
 	}

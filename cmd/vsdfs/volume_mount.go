@@ -8,6 +8,7 @@ import (
 
 func newVolumeMountCommand(a *app) *cobra.Command {
 	var mount string
+	var noatime bool
 	cmd := &cobra.Command{
 		Use:   "mount NAME",
 		Short: "Mount a volume, now and after every restart",
@@ -22,13 +23,18 @@ func newVolumeMountCommand(a *app) *cobra.Command {
 					return err
 				}
 			}
+			if cmd.Flags().Changed("noatime") {
+				request.NoAtime = &noatime
+			}
 			v, err := ask(cmd.Context(), a, api.MountVolume, request)
 			if err == nil {
 				a.sayf("Mounted volume %s at %s.", v.Name, v.MountPoint)
+				a.warnOfMount(v)
 			}
 			return err
 		},
 	}
 	cmd.Flags().StringVar(&mount, "mount", "", "a new mount point: an empty `DIR`, made if missing (default the last one)")
+	cmd.Flags().BoolVar(&noatime, "noatime", false, "never update access times (default as it was last)")
 	return cmd
 }

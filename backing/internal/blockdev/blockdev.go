@@ -5,34 +5,18 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 )
 
-// Name is the kernel's name for the disk that holds dir, such as "sda". Partitions, and logical
+// Disk is the kernel's name for the disk that holds the device, such as "sda". Partitions, and logical
 // volumes on one disk, give that disk's. A file system with no block device gets a name of its own.
-func Name(dir string) (string, error) {
-	var st unix.Stat_t
-	if err := unix.Stat(dir, &st); err != nil {
-		return "", &os.PathError{Op: "stat", Path: dir, Err: err}
+func (d Device) Disk() string {
+	if d.path == "" {
+		return fmt.Sprintf("%s-%d:%d", d.kind, unix.Major(d.Number), unix.Minor(d.Number))
 	}
-	if name, ok := disk(st.Dev); ok {
-		return name, nil
-	}
-	// btrfs reports an anonymous device, and another for each subvolume; its mount names the real one.
-	kind := "fs"
-	if m := mountOf(dir); m != nil {
-		var source unix.Stat_t
-		if strings.HasPrefix(m.Source, "/dev/") && unix.Stat(m.Source, &source) == nil && source.Mode&unix.S_IFMT == unix.S_IFBLK {
-			if name, ok := disk(source.Rdev); ok {
-				return name, nil
-			}
-		}
-		kind = m.FSType
-	}
-	return fmt.Sprintf("%s-%d:%d", kind, unix.Major(st.Dev), unix.Minor(st.Dev)), nil
+	return filepath.Base(descend(d.path))
 }
 
 func mountOf(dir string) (innermost *mountinfo.Info) {
@@ -43,14 +27,6 @@ func mountOf(dir string) (innermost *mountinfo.Info) {
 		}
 	}
 	return innermost
-}
-
-func disk(dev uint64) (string, bool) {
-	path, err := filepath.EvalSymlinks(fmt.Sprintf("/sys/dev/block/%d:%d", unix.Major(dev), unix.Minor(dev)))
-	if err != nil {
-		return "", false
-	}
-	return filepath.Base(descend(path)), true
 }
 
 // descend follows a sysfs block device down for as long as it lies on exactly one other.

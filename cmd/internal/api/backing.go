@@ -20,6 +20,7 @@ type Backing struct {
 	Emulate  string `json:"emulate,omitempty"`
 	Device   string `json:"device"` // equal for backings that share a device's time
 	Draining bool   `json:"draining"`
+	Volatile bool   `json:"volatile"` // a reboot empties it
 
 	Health  Health `json:"health"`
 	Problem string `json:"problem,omitempty"`
@@ -29,6 +30,7 @@ type Backing struct {
 	UsedBytes  int64 `json:"used_bytes"`
 	FreeBytes  int64 `json:"free_bytes"`
 	Files      int64 `json:"files"`
+	SetAside   int64 `json:"set_aside_files"` // in its lost+found
 
 	Promised float64      `json:"promised"` // share of the device's time held by guarantees
 	Demanded float64      `json:"demanded"` // the same, with overcommitted volumes

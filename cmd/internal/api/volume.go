@@ -38,6 +38,7 @@ type VolumeChange struct {
 type Mount struct {
 	Name       string `json:"name"`
 	MountPoint string `json:"mount_point,omitempty"` // absolute; empty means where it was last
+	NoAtime    *bool  `json:"noatime,omitempty"`     // nil: as it was last
 }
 
 // Volume is a volume's configuration and present state.
@@ -53,6 +54,10 @@ type Volume struct {
 	MountPoint string `json:"mount_point"`
 	Mounted    bool   `json:"mounted"`
 	Problem    string `json:"problem,omitempty"`
+	NoAtime    bool   `json:"noatime,omitempty"`
+	NoSyncfs   string `json:"no_syncfs,omitempty"`   // why sync(2) and syncfs(2) do not reach its mount
+	HidesFiles bool   `json:"hides_files,omitempty"` // its mount point was not empty
+	LostFiles  int64  `json:"lost_files"`
 
 	SizeBytes  int64 `json:"size_bytes"` // 0: no quota
 	UsedBytes  int64 `json:"used_bytes"`
@@ -109,3 +114,7 @@ const (
 func Causes() []Cause {
 	return []Cause{Overcommitted, BackingSlow, BackingOffline, HostBusy}
 }
+
+// IsMountType reports whether the mount table's name for a type of file system is that of a volume.
+// The second kind receives syncfs(2).
+func IsMountType(name string) bool { return name == "fuse.vsdfs" || name == "fuseblk.vsdfs" }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/container-storage-interface/spec/lib/go/csi"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/csidriver/internal/bind"
 )
 
@@ -100,7 +101,7 @@ func checkSupported(c *csi.VolumeCapability) error {
 	default:
 		return invalidf("a vsdfs volume lives on one node, and cannot be %s; use ReadWriteOnce or ReadWriteOncePod", mode)
 	}
-	if t := c.GetMount().GetFsType(); t != "" && t != "vsdfs" && t != bind.FSType {
+	if t := c.GetMount().GetFsType(); t != "" && t != "vsdfs" && !api.IsMountType(t) {
 		return invalidf("a vsdfs volume cannot be formatted as %.40q; leave out the file system type", t)
 	}
 	return nil

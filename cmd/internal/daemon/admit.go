@@ -31,10 +31,13 @@ func (d *Daemon) offerLocked(c fs.VolumeConfig, b fs.BackingStatus) admission.Of
 	}
 }
 
-// offersLocked collects the offers of all backings that take new volumes.
+// offersLocked collects the offers of the backings that take new volumes unasked. Those that a reboot
+// empties do only on a host that has no other.
 func (d *Daemon) offersLocked(c fs.VolumeConfig) (offers []admission.Offer) {
-	for _, b := range d.store.Backings() {
-		if checkOpen(b) == nil {
+	backings := d.store.Backings()
+	lasting := slices.ContainsFunc(backings, func(b fs.BackingStatus) bool { return !b.Volatile })
+	for _, b := range backings {
+		if checkOpen(b) == nil && !b.Superseded && (!b.Volatile || !lasting) {
 			offers = append(offers, d.offerLocked(c, b))
 		}
 	}
@@ -66,7 +69,7 @@ func (d *Daemon) admitLocked(c fs.VolumeConfig) (string, error) {
 		candidates = []admission.Offer{d.offerLocked(c, b)}
 	}
 	if len(candidates) == 0 {
-		return "", api.Errorf(api.NoSpace, "no backing takes new volumes: each is full, draining or out of order; see 'vsdfs status', or add one with 'vsdfs backing add'")
+		return "", api.Errorf(api.NoSpace, "no backing takes new volumes: each is full, draining, out of order or used only with --backing; see 'vsdfs status', or add one with 'vsdfs backing add'")
 	}
 	home := admission.Home(candidates, c.SizeBytes)
 	if home.Fits() || c.Overcommit {

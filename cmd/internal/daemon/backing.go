@@ -113,28 +113,35 @@ func (d *Daemon) addDefaultBackingLocked(ctx context.Context) (undo func(), err 
 		return nil, err
 	}
 	return func() {
-		d.logFailedUndo(d.removeBackingLocked(api.Removal{Name: c.Name}))
+		d.logFailedUndo(d.store.RemoveBacking(c.Name, false))
+		d.forgetBacking(c.Name)
 		removeDir()
 	}, nil
 }
 
-func (d *Daemon) removeBacking(ctx context.Context, r api.Removal) (api.Nothing, error) {
-	return api.Nothing{}, d.change(ctx, func() error { return d.removeBackingLocked(r) })
+func (d *Daemon) removeBacking(ctx context.Context, r api.Removal) (api.Losses, error) {
+	b, err := d.backing(r.Name)
+	if err == nil {
+		err = d.store.RemoveBacking(r.Name, r.Force)
+	}
+	if err != nil {
+		return api.Losses{}, err
+	}
+	if d.forgetBacking(r.Name); b.Files > 0 && r.Force {
+		d.log.Error("files were lost with a backing; 'vsdfs file lost' lists them", "backing", r.Name, "files", b.Files)
+	} else {
+		b.Files = 0 // they had left by then
+	}
+	d.settle(ctx)
+	return api.Losses{Files: b.Files}, nil
 }
 
-func (d *Daemon) removeBackingLocked(r api.Removal) error {
-	if _, err := d.backing(r.Name); err != nil {
-		return err
-	}
-	if err := d.store.RemoveBacking(r.Name, r.Force); err != nil {
-		return err
-	}
+func (d *Daemon) forgetBacking(name string) {
 	d.mu.Lock()
-	delete(d.backingSeries, r.Name)
+	delete(d.backingSeries, name)
 	d.mu.Unlock()
-	d.tiering.ForgetBacking(r.Name)
-	d.log.Info("backing removed", "backing", r.Name, "forced", r.Force)
-	return nil
+	d.tiering.ForgetBacking(name)
+	d.log.Info("backing removed", "backing", name)
 }
 
 func (d *Daemon) backing(name string) (fs.BackingStatus, error) {

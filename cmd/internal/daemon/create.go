@@ -70,10 +70,14 @@ func (d *Daemon) createLocked(ctx context.Context, c fs.VolumeConfig) (err error
 	if err != nil {
 		return err
 	}
-	defer onFailure(func() { d.logFailedUndo(d.discardLocked(c.Name, true)) })
+	d.mu.Lock()
+	delete(d.volumeSeries, c.Name) // of one that is still being deleted
+	delete(d.mountProblems, c.Name)
+	d.mu.Unlock()
+	defer onFailure(func() { d.logFailedUndo(d.discard(v, true)) })
 	d.settleLocked() // before the first request can arrive
 	if c.Mounted {
-		if err := v.Mount(); err != nil {
+		if err := d.cover(v); err != nil {
 			return err
 		}
 	}

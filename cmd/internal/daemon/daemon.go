@@ -34,7 +34,7 @@ type Daemon struct {
 	tiering *tiering.Manager
 	started time.Time
 
-	// changes is held for the whole of a change, which may wait on a disk.
+	// changes is held for a change, which may wait on a disk, but not while data is synced or deleted.
 	// Methods whose names end in Locked need it. It is taken before mu.
 	changes  sync.Mutex
 	closed   bool
@@ -48,6 +48,7 @@ type Daemon struct {
 	starting      bool
 	book          *admission.Book   // written under both locks
 	mountProblems map[string]string // by volume
+	hiding        map[string]bool   // the volumes whose mount points had files in them
 	volumeSeries  map[string]*monitor.VolumeSeries
 	backingSeries map[string]*monitor.BackingSeries
 }
@@ -71,6 +72,7 @@ func Open(c Config) (*Daemon, error) {
 		reserved:      make(map[*fs.Volume][]string),
 		starting:      true,
 		mountProblems: make(map[string]string),
+		hiding:        make(map[string]bool),
 		volumeSeries:  make(map[string]*monitor.VolumeSeries),
 		backingSeries: make(map[string]*monitor.BackingSeries),
 	}
@@ -121,4 +123,9 @@ func (d *Daemon) change(ctx context.Context, apply func() error) error {
 	defer d.settleLocked()
 	defer d.changed.Add(1)
 	return apply()
+}
+
+// settle brings the guarantees up to date after work that was too long to be done as a change.
+func (d *Daemon) settle(ctx context.Context) {
+	_ = d.change(context.WithoutCancel(ctx), func() error { return nil }) // it fails only once the daemon has closed
 }

@@ -32,6 +32,12 @@ func makeMountPoint(dir string) (undo func(), err error) {
 func (d *Daemon) mountVolume(ctx context.Context, m api.Mount) (api.Volume, error) {
 	return d.changeVolume(ctx, m.Name, func(v *fs.Volume) error {
 		c := v.Config()
+		if m.NoAtime != nil && *m.NoAtime != c.NoAtime {
+			c.NoAtime = *m.NoAtime
+			if err := v.Reconfigure(c); err != nil {
+				return err
+			}
+		}
 		path := cmp.Or(m.MountPoint, c.MountPoint)
 		switch {
 		case path == "":
@@ -76,30 +82,82 @@ func (d *Daemon) mountLocked(v *fs.Volume, dir string) error {
 			return err
 		}
 	}
-	if err := v.Mount(); err != nil {
+	if err := d.cover(v); err != nil {
 		if !onRecord {
+			d.uncover(c.Name, dir)
 			d.logFailedUndo(v.Reconfigure(before))
 		}
 		return err
+	}
+	if before.Mounted && !onRecord {
+		d.uncover(c.Name, before.MountPoint)
 	}
 	d.setMountProblem(c.Name, "")
 	d.log.Info("volume mounted", "volume", c.Name, "mount", dir)
 	return nil
 }
 
+// cover mounts v, and closes the directory beneath to writes for whenever the mount is gone.
+func (d *Daemon) cover(v *fs.Volume) error {
+	c := v.Config()
+	// To refuse would keep the tenant from its data.
+	hidden, _ := hostpath.FirstEntry(c.MountPoint)
+	if hidden != "" {
+		d.log.Warn("the mount hides files that were put in its mount point; unmount the volume to reach them", "volume", c.Name, "mount", c.MountPoint)
+	}
+	d.mu.Lock()
+	d.hiding[c.Name] = hidden != ""
+	d.mu.Unlock()
+	sealErr, err := hostpath.Cover(c.MountPoint, v.Mount)
+	if sealErr != nil && err == nil {
+		d.log.Warn("programs can write into the bare mount point while the daemon is down", "volume", c.Name, "mount", c.MountPoint, "error", sealErr)
+	}
+	return err
+}
+
+// uncover opens a directory that is no longer to have a volume on it, unless it has another use by now.
+func (d *Daemon) uncover(volume, dir string) {
+	l, err := d.survey(volume)
+	if err == nil && l.mountAt(dir) == nil {
+		if _, taken := l.resolve("mount point", dir); taken == nil {
+			err = hostpath.Uncover(dir)
+		}
+	}
+	if err != nil {
+		d.log.Warn("a former mount point is left closed to writes", "volume", volume, "mount", dir, "error", err)
+	}
+}
+
 func (d *Daemon) unmountVolume(ctx context.Context, n api.Named) (api.Volume, error) {
-	return d.changeVolume(ctx, n.Name, func(v *fs.Volume) error {
+	v, err := d.volume(n.Name)
+	if err != nil {
+		return api.Volume{}, err
+	}
+	wasMounted := v.Status().Mounted
+	unsynced := v.Unmount() // as long as a sync takes, so other changes go on meanwhile
+	if unsynced != nil && (!wasMounted || v.Status().Mounted) {
+		return api.Volume{}, unsynced
+	}
+	described, err := d.changeVolume(context.WithoutCancel(ctx), n.Name, func(v *fs.Volume) error {
 		if v.Status().Mounted {
-			if err := v.Unmount(); err != nil {
-				return err
-			}
+			return api.Errorf(api.InUse, "volume %q has been mounted again meanwhile", n.Name)
+		} else if wasMounted {
 			d.log.Info("volume unmounted", "volume", n.Name)
 		}
 		c := v.Config()
+		covered := c.Mounted
 		c.Mounted = false
 		d.setMountProblem(c.Name, "")
-		return v.Reconfigure(c)
+		err := v.Reconfigure(c)
+		if err == nil && covered {
+			d.uncover(c.Name, c.MountPoint)
+		}
+		return err
 	})
+	if err == nil && unsynced != nil {
+		return api.Volume{}, api.Errorf(api.Failed, "it is unmounted, but not all of it is durable: %v; see 'vsdfs status' and the log", unsynced)
+	}
+	return described, err
 }
 
 // remountAll mounts the volumes that were mounted when the daemon last ran. One
@@ -126,11 +184,6 @@ func (d *Daemon) remountLocked(v *fs.Volume, c fs.VolumeConfig) error {
 	}
 	if _, err := makeMountPoint(dir); err != nil {
 		return err
-	}
-	// A tenant that kept running may have written to the bare directory. To refuse
-	// would keep it from its data, and let it write more there.
-	if name, _ := hostpath.FirstEntry(dir); name != "" {
-		d.log.Warn("the mount hides files that were put in its mount point; unmount the volume to reach them", "volume", c.Name, "mount", dir)
 	}
 	return d.mountLocked(v, dir)
 }

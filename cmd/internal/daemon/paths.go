@@ -14,8 +14,6 @@ import (
 	"github.com/vsdfs/vsdfs/fs"
 )
 
-const mountType = "fuse.vsdfs"
-
 // area is a directory tree that has a use already.
 type area struct {
 	path, what string
@@ -51,7 +49,7 @@ func (l layout) closed() (dirs []string) {
 		dirs = append(dirs, a.path)
 	}
 	for _, m := range l.mounts {
-		if m.FSType == mountType {
+		if api.IsMountType(m.FSType) {
 			dirs = append(dirs, m.Mountpoint)
 		}
 	}
@@ -84,7 +82,7 @@ func (l layout) resolve(role, path string) (string, error) {
 		}
 	}
 	for _, m := range l.mounts {
-		if m.FSType == mountType && resolved != m.Mountpoint && hostpath.Within(resolved, m.Mountpoint) {
+		if api.IsMountType(m.FSType) && resolved != m.Mountpoint && hostpath.Within(resolved, m.Mountpoint) {
 			return "", api.Errorf(api.Invalid, "%s is inside the vsdfs mount at %s; choose a directory outside it", subject, m.Mountpoint)
 		}
 	}
@@ -120,7 +118,7 @@ func (d *Daemon) vacantMountPoint(volume, path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if m := l.mountAt(dir); m != nil && m.FSType == mountType && !l.servedHere(m) {
+	if m := l.mountAt(dir); m != nil && api.IsMountType(m.FSType) && !l.servedHere(m) {
 		if err := fs.ClearStaleMount(dir); err != nil {
 			return "", err
 		}
@@ -156,7 +154,7 @@ func (d *Daemon) backingDir(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if m := l.mountAt(dir); m != nil && m.FSType == mountType {
+	if m := l.mountAt(dir); m != nil && api.IsMountType(m.FSType) {
 		return "", api.Errorf(api.Invalid, "backing directory %s is a vsdfs mount; choose a directory on a real disk", dir)
 	}
 	switch _, err := hostpath.FirstEntry(dir); {

@@ -26,7 +26,9 @@ func (d *Daemon) Routes() *http.ServeMux {
 	route(mux, api.SetVolume, d.setVolume)
 	route(mux, api.MountVolume, d.mountVolume)
 	route(mux, api.UnmountVolume, d.unmountVolume)
+	route(mux, api.SyncVolume, d.syncVolume)
 	route(mux, api.DeleteVolume, d.deleteVolume)
+	route(mux, api.ListLostFiles, d.listLostFiles)
 
 	d.routeTiering(mux)
 	return mux

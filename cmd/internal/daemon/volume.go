@@ -92,41 +92,53 @@ func assign[T any](setting, value *T) {
 	}
 }
 
-func (d *Daemon) deleteVolume(ctx context.Context, r api.Removal) (api.Nothing, error) {
-	return api.Nothing{}, d.change(ctx, func() error {
-		v, err := d.volume(r.Name)
-		if err != nil {
-			return err
-		}
-		s := v.Status()
-		if files := s.Inodes - 1; files > 0 && !r.Force { // the root is an inode too
-			return api.Errorf(api.InUse, "volume %q is not empty (files and directories: %s, bytes: %s); give --force to destroy them",
-				r.Name, units.Count(float64(files)), units.Size(s.UsedBytes))
-		}
-		if s.Mounted {
-			if err := v.Unmount(); err != nil {
-				return err
-			}
-		}
-		if err := d.discardLocked(r.Name, r.Force); err != nil {
-			if s.Mounted {
-				d.logFailedUndo(v.Mount())
-			}
-			return err
-		}
-		d.log.Info("volume deleted", "volume", r.Name, "forced", r.Force)
-		return nil
-	})
+func (d *Daemon) syncVolume(ctx context.Context, n api.Named) (api.Nothing, error) {
+	v, err := d.volume(n.Name)
+	if err == nil {
+		err = v.Sync(ctx)
+	}
+	return api.Nothing{}, err
 }
 
-// discardLocked deletes an unmounted volume, and all that the daemon remembers of it.
-func (d *Daemon) discardLocked(name string, force bool) error {
-	if err := d.store.DeleteVolume(name, force); err != nil {
+func (d *Daemon) deleteVolume(ctx context.Context, r api.Removal) (api.Nothing, error) {
+	v, err := d.volume(r.Name)
+	if err != nil {
+		return api.Nothing{}, err
+	}
+	s := v.Status()
+	if files := s.Inodes - 1; files > 0 && !r.Force { // the root is an inode too
+		return api.Nothing{}, api.Errorf(api.InUse, "volume %q is not empty (files and directories: %s, bytes: %s); give --force to destroy them",
+			r.Name, units.Count(float64(files)), units.Size(s.UsedBytes))
+	}
+	if err := v.Unmount(); v.Status().Mounted && err != nil { // whether its data is durable matters no more
+		return api.Nothing{}, err
+	}
+	defer d.settle(ctx)
+	if err := d.discard(v, r.Force); err != nil {
+		if s.Mounted {
+			d.logFailedUndo(v.Mount())
+		}
+		return api.Nothing{}, err
+	}
+	d.log.Info("volume deleted", "volume", r.Name, "forced", r.Force)
+	return api.Nothing{}, nil
+}
+
+// discard deletes an unmounted volume, and all that the daemon remembers of it.
+func (d *Daemon) discard(v *fs.Volume, force bool) error {
+	c := v.Config()
+	if err := d.store.DeleteVolume(c.Name, force); err != nil {
 		return err
+	}
+	if c.Mounted {
+		d.uncover(c.Name, c.MountPoint)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	delete(d.volumeSeries, name)
-	delete(d.mountProblems, name)
+	if _, err := d.store.Volume(c.Name); err != nil { // or else a new one has taken the name meanwhile
+		delete(d.volumeSeries, c.Name)
+		delete(d.mountProblems, c.Name)
+		delete(d.hiding, c.Name)
+	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
 	"github.com/vsdfs/vsdfs/fs"
 )
@@ -58,6 +59,10 @@ func (s *stage) clear() error {
 			return err // a mount may be left, and the log tells why
 		}
 	}
+	mountPoints, _ := os.ReadDir(s.mountPoint(""))
+	for _, e := range mountPoints {
+		_ = hostpath.Uncover(s.mountPoint(e.Name())) // if it stays closed, the removal says so
+	}
 	return os.RemoveAll(s.dir)
 }
 
@@ -75,6 +80,7 @@ The daemon is still running, with its volumes in %[1]s. Try:
 
 When you are done:
 
+  for v in $(ls %[1]s); do %[3]s --state %[2]s volume delete --force $v; done
   kill %[5]d; while kill -0 %[5]d 2>/dev/null; do sleep 0.1; done; rm -r %[6]s
 `, shellWord(s.mountPoint("")), shellWord(status.State), shellWord(os.Args[0]), status.Listen, status.PID, shellWord(s.dir))
 	return nil

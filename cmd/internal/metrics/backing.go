@@ -17,10 +17,11 @@ var (
 	backingPromised = describe("backing_promised_ratio", "Share of the device's time that guarantees hold.", "backing")
 	backingDemanded = describe("backing_demanded_ratio", "Share of the device's time that all promises, guaranteed or not, need in the worst case.", "backing")
 
-	backingSize  = describe("backing_size_bytes", "Capacity of the backing.", "backing")
-	backingUsed  = describe("backing_used_bytes", "Bytes that volumes hold on the backing.", "backing")
-	backingFree  = describe("backing_free_bytes", "Bytes that volumes can still put on the backing.", "backing")
-	backingFiles = describe("backing_files", "Files with data on the backing.", "backing")
+	backingSize     = describe("backing_size_bytes", "Capacity of the backing.", "backing")
+	backingUsed     = describe("backing_used_bytes", "Bytes that volumes hold on the backing.", "backing")
+	backingFree     = describe("backing_free_bytes", "Bytes that volumes can still put on the backing.", "backing")
+	backingFiles    = describe("backing_files", "Files with data on the backing.", "backing")
+	backingSetAside = describe("backing_set_aside_files", "Files in the backing's lost+found.", "backing")
 )
 
 func (s sink) backing(b daemon.BackingState) {
@@ -43,5 +44,6 @@ func (s sink) backing(b daemon.BackingState) {
 	s.gauge(backingUsed, float64(b.UsedBytes), b.Name)
 	s.gauge(backingFree, float64(b.FreeBytes), b.Name)
 	s.gauge(backingFiles, float64(b.Files), b.Name)
+	s.gauge(backingSetAside, float64(b.SetAside), b.Name)
 	s.dump(b)
 }

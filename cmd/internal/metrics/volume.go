@@ -30,6 +30,7 @@ var (
 	volumeDirty      = describe("volume_dirty_bytes", "Bytes written but not yet flushed to a device.", "volume")
 	volumeInodes     = describe("volume_inodes", "Inodes in use.", "volume")
 	volumeInodeLimit = describe("volume_inode_limit", "The most inodes that the volume may have.", "volume")
+	volumeLost       = describe("volume_lost_files", "Files whose data is gone, in whole or in part.", "volume")
 
 	placedBytes      = describe("volume_backing_bytes", "Bytes of the volume on the backing.", "volume", "backing")
 	placedShare      = describe("volume_share_ratio", "Share of the device's time that the promise needs in the worst case.", "volume", "backing")
@@ -66,6 +67,7 @@ func (s sink) volume(v daemon.VolumeState) {
 	s.gauge(volumeDirty, float64(v.DirtyBytes), v.Name)
 	s.gauge(volumeInodes, float64(v.Inodes), v.Name)
 	s.gauge(volumeInodeLimit, float64(v.InodeLimit), v.Name)
+	s.gauge(volumeLost, float64(v.LostFiles), v.Name)
 
 	for _, p := range v.Placements {
 		s.gauge(placedBytes, float64(p.Bytes), v.Name, p.Backing)

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/report"
 	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
 )
 
@@ -49,14 +50,18 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	case err != nil:
 		return fail(exitUsage, err)
 	}
+	var mounted api.Volume
 	if client := api.NewClient(r.state); r.fake {
 		_, err = api.GetVolume.Do(ctx, client, api.Named{Name: r.Name})
 	} else {
-		_, err = api.MountVolume.Do(ctx, client, r.Mount)
+		mounted, err = api.MountVolume.Do(ctx, client, r.Mount)
 	}
 	if err != nil {
 		// The daemon's advice is worded for the vsdfs command.
 		return fail(exitFailed, errors.New(strings.ReplaceAll(err.Error(), "with --state", "with -o state=DIR")))
+	}
+	if warning := report.SyncWarning(mounted); warning != "" {
+		fmt.Fprintf(stderr, "mount.vsdfs: warning: %s\n", terminal.Inert(warning))
 	}
 	if r.verbose && !r.fake {
 		fmt.Fprintln(stdout, terminal.Inert(fmt.Sprintf("Mounted volume %s at %s.", r.Name, r.MountPoint)))
@@ -86,7 +91,9 @@ func parse(args []string) (r request, err error) {
 				return r, fmt.Errorf("the option %s needs an absolute path, as in state=/var/lib/vsdfs", option)
 			}
 		case "", "defaults", "auto", "noauto", "nofail", "_netdev", "comment", "nouser": // for mount(8) and init
-		case "rw", "exec", "async", "nosuid", "nodev", "noatime", "nodiratime", "relatime": // as every volume is, or harmless
+		case "noatime", "atime", "relatime":
+			r.NoAtime = new(name == "noatime")
+		case "rw", "exec", "async", "nosuid", "nodev", "nodiratime": // as every volume is
 		case "ro", "noexec", "sync", "dirsync", "nosymfollow": // to ignore one of these would be unsafe
 			return r, fmt.Errorf("volumes cannot be mounted with the option %s; remove it", name)
 		case "remount":

@@ -55,10 +55,23 @@ func Troubles(s api.Status) (troubles []string) {
 			add("Backing %s is %s: %s.", b.Name, b.Health, strings.TrimPrefix(b.Problem, fmt.Sprintf("backing %q is %s: ", b.Name, b.Health)))
 		}
 	}
+	for _, b := range s.Backings {
+		if b.SetAside > 0 {
+			add("Backing %s has %s set aside in %s/vsdfs-data/lost+found: data that a crash or a fault left with no name. "+
+				"Copy back what is wanted, and delete the rest.", b.Name, units.Plural(b.SetAside, "file"), b.Dir)
+		}
+	}
 	troubles = append(troubles, dumpTroubles(s.Backings)...)
 	for _, v := range s.Volumes {
 		if v.Problem != "" {
 			add("Volume %s has a problem: %s.", v.Name, v.Problem)
+		}
+		if v.LostFiles > 0 {
+			add("Volume %s has lost the data of %s. 'vsdfs file lost %[1]s' lists them; delete them, and restore them from a backup.",
+				v.Name, units.Plural(v.LostFiles, "file"))
+		}
+		if v.HidesFiles {
+			add("Volume %s hides files that were put in %s while it was not mounted. Unmount it to reach them.", v.Name, v.MountPoint)
 		}
 		if p := v.Promise; p.Verdict == api.Missed {
 			add("Volume %s misses its promise%s because %s. To fix it, %s.", v.Name, getting(v), p.Reason, p.Remedy)

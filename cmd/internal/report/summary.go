@@ -14,9 +14,15 @@ const None = "-"
 
 // Headline answers whether every tenant gets what it was promised.
 func Headline(s api.Status) string {
+	var lost int64
+	for _, v := range s.Volumes {
+		lost += v.LostFiles
+	}
 	switch missed := count(s.Volumes, api.Missed); {
 	case len(s.Volumes) == 0:
 		return "No volumes yet"
+	case lost > 0:
+		return "The data of " + units.Plural(lost, "file") + " is lost"
 	case missed == 1:
 		return "1 volume misses its promise"
 	case missed > 1:

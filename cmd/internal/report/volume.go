@@ -35,6 +35,12 @@ func Volume(w io.Writer, v api.Volume) error {
 	if v.Problem != "" {
 		t.Row("Problem", v.Problem)
 	}
+	if v.LostFiles > 0 {
+		t.Row("Lost", fmt.Sprintf("%s; 'vsdfs file lost %s' lists them", units.Plural(v.LostFiles, "file"), v.Name))
+	}
+	if warning := SyncWarning(v); warning != "" {
+		t.Row("Warning", warning)
+	}
 	t.Row("Reference", Terms(v))
 	t.Row("Promise", v.Promise.Verdict)
 	if v.Promise.Verdict == api.Missed {
@@ -63,6 +69,14 @@ func Volume(w io.Writer, v api.Volume) error {
 		t.Row("Label", key+"="+v.Labels[key])
 	}
 	return t.Flush()
+}
+
+// SyncWarning is empty unless the kernel keeps syncfs(2) from a volume's mount.
+func SyncWarning(v api.Volume) string {
+	if v.NoSyncfs == "" {
+		return ""
+	}
+	return fmt.Sprintf("sync and syncfs do not reach this mount (%s); use fsync, or 'vsdfs volume sync %s'", v.NoSyncfs, v.Name)
 }
 
 // Terms says in a phrase what a volume is promised, and how firmly.

@@ -108,7 +108,7 @@ var errStale = errors.New("the plan is out of date")
 func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []ending) error {
 	lead := moves[0]
 	v, err := m.volume(lead.Volume)
-	if _, closed := m.target(lead.To); err != nil || closed != nil || !v.Config().Tiering || m.underOrders(lead.Volume) {
+	if _, closed := m.target(lead.To); err != nil || closed != nil || !v.Suits(lead.To) || !v.Config().Tiering || m.underOrders(lead.Volume) {
 		return errStale
 	}
 	guaranteed, release, err := m.guarantor.Reserve(ctx, lead.Volume, lead.To)

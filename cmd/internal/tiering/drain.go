@@ -34,7 +34,7 @@ func (m *Manager) Drain(ctx context.Context, order api.Order) (api.Move, error) 
 	}
 	switch {
 	case len(targets) == 0 && len(m.tenantsOf(order.Name)) > 0:
-		return api.Move{}, api.Errorf(api.NoSpace, "backing %q cannot be drained: no other backing takes files; add one with 'vsdfs backing add'", order.Name)
+		return api.Move{}, api.Errorf(api.NoSpace, "backing %q cannot be drained: no other backing takes files unasked; add one with 'vsdfs backing add', or name one with --to", order.Name)
 	case source.UsedBytes > free && source.Files > 0:
 		return api.Move{}, api.Errorf(api.NoSpace, "there is no room to drain backing %q: it holds %s, and %s is free elsewhere; free some space, or add a backing",
 			order.Name, units.Size(source.UsedBytes), units.Size(free))
@@ -76,10 +76,13 @@ func (m *Manager) tenantsOf(backing string) []*fs.Volume {
 	})
 }
 
-// outlets lists the backings that a drain may use.
+// outlets lists the backings that a drain may use. Unless it names one, data that would survive a
+// reboot stays so, and none goes into the state folder.
 func (m *Manager) outlets(order api.Order) []fs.BackingStatus {
+	source, _ := m.backing(order.Name) // one that is gone has nothing to lose
 	return slices.DeleteFunc(slices.Clone(m.store.Backings()), func(b fs.BackingStatus) bool {
-		return b.Name == order.Name || b.Draining || api.Health(b.Health) != api.Healthy || order.To != "" && b.Name != order.To
+		chosen := b.Name == order.To || order.To == "" && !b.Superseded && (!b.Volatile || source.Volatile)
+		return b.Name == order.Name || b.Draining || api.Health(b.Health) != api.Healthy || !chosen
 	})
 }
 
@@ -130,7 +133,10 @@ func (m *Manager) empty(ctx context.Context, j *job, order api.Order) (first err
 // evacuate takes one volume off the backing, filling the best outlet first.
 func (m *Manager) evacuate(ctx context.Context, j *job, order api.Order, b batch) error {
 	c, left := b.volume.Config(), b.files
-	for _, target := range m.ranked(c, m.outlets(order), bytesOf(left)) {
+	outlets := slices.DeleteFunc(m.outlets(order), func(o fs.BackingStatus) bool {
+		return order.To == "" && c.Backing != order.Name && !b.volume.Suits(o.Name)
+	})
+	for _, target := range m.ranked(c, outlets, bytesOf(left)) {
 		b.to, b.files = target.Name, nil
 		free := target.FreeBytes
 		left = slices.DeleteFunc(left, func(f fs.File) bool {

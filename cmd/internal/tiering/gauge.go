@@ -122,6 +122,9 @@ func (gs *gauges) read(now time.Time) *qos.Host {
 		}
 		volumes[v] = g
 		if volume := gs.describe(host, book, v.Config(), status, g, shares); volume.Home >= 0 {
+			for i, b := range host.Backings {
+				volume.Stakes[i].Barred = !v.Suits(b.Name)
+			}
 			host.Volumes = append(host.Volumes, volume)
 		}
 	}

@@ -21,6 +21,22 @@ groups:
           summary: "Backing {{ $labels.backing }} is {{ $labels.health }}"
           description: "Mount or mend its disk; the files on it recover when it does."
 
+      - alert: VsdfsFilesLost
+        expr: vsdfs_volume_lost_files > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "Volume {{ $labels.volume }} has lost the data of {{ $value }} files"
+          description: "'vsdfs file lost {{ $labels.volume }}' lists them. Delete them, and restore them from a backup."
+
+      - alert: VsdfsFilesSetAside
+        expr: vsdfs_backing_set_aside_files > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Backing {{ $labels.backing }} has {{ $value }} files in its lost+found"
+          description: "'vsdfs status' says where. Copy back what is wanted, and delete the rest."
+
       # Tiering keeps flash nearly full on purpose, so only the last 5% counts, or a steady run towards it.
       - alert: VsdfsBackingFilling
         expr: |

@@ -36,6 +36,29 @@ tests:
               description: "Mount or mend its disk; the files on it recover when it does."
       - {alertname: VsdfsBackingOffline, eval_time: 4m}
 
+  - name: lost files and files set aside, until they are deleted
+    interval: 1m
+    input_series:
+      - {series: 'vsdfs_volume_lost_files{volume="db"}', values: 0 822 0}
+      - {series: 'vsdfs_backing_set_aside_files{backing="cold"}', values: 0 2 0}
+    alert_rule_test:
+      - alertname: VsdfsFilesLost
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, volume: db}
+            exp_annotations:
+              summary: "Volume db has lost the data of 822 files"
+              description: "'vsdfs file lost db' lists them. Delete them, and restore them from a backup."
+      - alertname: VsdfsFilesSetAside
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, backing: cold}
+            exp_annotations:
+              summary: "Backing cold has 2 files in its lost+found"
+              description: "'vsdfs status' says where. Copy back what is wanted, and delete the rest."
+      - {alertname: VsdfsFilesLost, eval_time: 2m}
+      - {alertname: VsdfsFilesSetAside, eval_time: 2m}
+
   - name: a backing that is nearly full or soon will be, but not one that stays at 90%
     interval: 1m
     input_series:

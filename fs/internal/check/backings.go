@@ -164,6 +164,10 @@ func (p *pass) checkBackings() error {
 		if err := errors.Join(p.checkLayout(s), p.checkDumps(s)); err != nil {
 			return fmt.Errorf("backing %q: %w", s.Name, err)
 		}
+		if count, _ := s.dir.SetAsideFiles(); count > 0 {
+			p.report.Notes = append(p.report.Notes, fmt.Sprintf("files that were set aside in %s, to copy back or delete: %d",
+				filepath.Join(backing.PrivateDir(s.Dir), "lost+found"), count))
+		}
 	}
 	return nil
 }
@@ -175,12 +179,22 @@ func (p *pass) marker(s *site) backing.Marker {
 func (p *pass) connect(s *site) error {
 	found, err := Identify(s.Dir)
 	ours := err == nil && found.Owner == p.store.ID && found.ID == s.id
-	newer := ours && found.Generation > p.store.Generation
-	p.outdated = p.outdated || newer
-	if _, err := backing.ReadMarker(s.Dir); err != nil && ours && !newer {
+	if ours && p.restored == nil {
+		at, _ := backing.ReadPosition(s.Dir, found) // failing that, the marker's own
+		if at.After(p.db.Horizon(s.id)) || found.Generation > p.store.Generation {
+			p.outdated = true
+			p.problem(badMarker, "", "%v", meta.OldCopy(s.Backing))
+			return nil
+		}
+		p.w.apply(meta.Vouch(s.id))
+	}
+	if _, err := backing.ReadMarker(s.Dir); err != nil && ours {
 		p.problem(badMarker, "write it again", "the marker of backing %q is damaged or missing, and a dump shows that the disk is the right one", s.Name)
 		if p.w == nil {
 			return nil
+		}
+		if err := p.w.flush(); err != nil { // it is vouched for first
+			return err
 		}
 		if err := backing.WriteMarker(s.Dir, p.marker(s)); err != nil {
 			return err

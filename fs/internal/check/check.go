@@ -54,7 +54,7 @@ func Run(ctx context.Context, db *meta.DB, o Options) (Report, error) {
 		return first.report, err
 	}
 	if first.outdated {
-		first.report.Notes = append(first.report.Notes, "nothing was repaired, since the database is older than its backings")
+		first.report.Notes = append(first.report.Notes, "nothing was repaired, since the database is older than its backings or has lost commits")
 		return first.report, nil
 	}
 	mend := &pass{Options: o, ctx: ctx, db: db}

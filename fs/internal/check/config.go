@@ -23,6 +23,10 @@ const fromDump = "take it from a dump"
 func (p *pass) readKeys() error {
 	p.backings, p.volumes = map[uint32]*site{}, map[uint32]*meta.Volume{}
 	p.deleted, p.keyCount = map[uint32]bool{}, map[uint32]int{}
+	if err := p.db.Damage(); err != nil {
+		p.outdated = true
+		p.problem(lostCommits, "", "%v", err)
+	}
 	err := p.db.Scan("", "", func(key string, value []byte) error {
 		if !meta.KnownKey(key) {
 			p.problem(strayKey, "remove it", "key %q means nothing", key)
@@ -38,7 +42,7 @@ func (p *pass) readKeys() error {
 			p.volumes[meta.KeyID(key)] = new(decode[meta.Volume](value))
 		case meta.DeletedPrefix:
 			p.deleted[meta.KeyID(key)] = true
-		case meta.ModelPrefix, meta.SettingPrefix:
+		case meta.ModelPrefix, meta.SettingPrefix, meta.CommitPrefix, meta.HorizonPrefix:
 		default:
 			id, _, _ := meta.ParseKey(key)
 			p.keyCount[id]++

@@ -64,7 +64,9 @@ func (v *volume) count(n *meta.Inode) {
 	v.counted.XattrBytes += int64(n.XattrBytes)
 	if n.Backing != 0 {
 		f := v.counted.Backings[n.Backing]
-		f.Bytes, f.Files = f.Bytes+n.Used, f.Files+1
+		if f.Bytes, f.Files = f.Bytes+n.Used, f.Files+1; n.Flags&meta.Lost != 0 {
+			f.Lost++
+		}
 		v.counted.Backings[n.Backing] = f
 	}
 	var start int64

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
 
@@ -142,7 +143,7 @@ func (v *volume) compareData(r *row, n *meta.Inode) {
 			empty(n)
 		}
 	case s == nil && r.backing <= v.store.LastBacking:
-		v.discarded++
+		v.lose(r, "its data went with a backing that was removed; delete it, and restore it from a backup")
 	case s == nil:
 		v.found(lostBacking, r.number, "make it empty", "its %d bytes are on backing %d, which never was", n.Size, r.backing)
 		empty(n)
@@ -155,8 +156,14 @@ func (v *volume) compareData(r *row, n *meta.Inode) {
 		empty(n)
 	default:
 		v.found(missingData, r.number, "make it empty", "its %d bytes are missing from backing %q", n.Size, s.Name)
+		v.report.LostFiles++
 		empty(n)
 	}
+}
+
+func (v *volume) lose(r *row, problem string) {
+	v.found(lostData, r.number, "", "%s", problem)
+	v.report.LostFiles++
 }
 
 func empty(n *meta.Inode) { n.Backing, n.Size, n.Used, n.Flags = 0, 0, 0, n.Flags&meta.Pinned }
@@ -172,24 +179,31 @@ func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
 		return
 	}
 	// A restored record knows of no write since the dump. A move renews a data file's time too.
-	resized := n.Size != info.Size
+	resized, lost := n.Size != info.Size, n.Flags&meta.Lost != 0
+	if lost && !resized {
+		v.drifted = true // its data is back, which the daemon notices when it is opened
+	}
+	n.Flags &^= meta.Lost
 	if r.is(rebuilt) || v.restored != nil && v.restored.SkipInodes > 0 && (resized || !r.is(unaccounted)) {
 		if at, err := s.dir.Modified(id); err == nil && (r.is(rebuilt) || resized || at.After(v.restored.Time)) {
 			n.Mtime = meta.Time{Sec: at.Unix(), Nsec: uint32(at.Nanosecond())}
 			n.Ctime = n.Mtime
 		}
 	}
-	pages := (info.Size + backing.PageSize - 1) &^ (backing.PageSize - 1)
+	pages := extent.RoundUp(info.Size, backing.PageSize)
 	sparse := n.Flags&meta.Sparse != 0
 	switch {
 	case !resized && (sparse && near(n.Used, info.Allocated) || !sparse && n.Used == pages):
 		return
 	case r.is(rebuilt|unaccounted) || v.restored != nil:
-	case v.unswept(s.id):
+	case v.unswept(s.id) && !lost:
 		v.pending[pendingRecords]++
 		v.drifted = true
 	case resized:
 		v.found(wrongSize, r.number, "take the data file's size", "it should have %d bytes, but its data file on backing %q has %d", n.Size, s.Name, info.Size)
+		if info.Size < n.Size {
+			v.report.LostFiles++
+		}
 	default:
 		v.found(wrongSpace, r.number, "correct that", "it counts %d bytes against the quota, but takes %d", n.Used, info.Allocated)
 	}

@@ -49,7 +49,7 @@ func (v *volume) readInodes() error {
 			if n.Links == 0 {
 				r.marks |= unlinked
 			}
-			if n.Flags&meta.Anchored != 0 {
+			if n.Flags&(meta.Anchored|meta.Lost) != 0 {
 				r.marks |= anchored
 			}
 		}
@@ -144,7 +144,7 @@ func (v *volume) compareAttributes(r *row, n *meta.Inode) {
 	if !r.isRegular() && odd(n.Backing != 0 || n.Used != 0 || n.Flags != 0 || n.Size != int64(len(n.Target)) || len(n.Places) > 0, "a size or a placement that it cannot have") {
 		n.Backing, n.Used, n.Flags, n.Size, n.Places = 0, 0, 0, int64(len(n.Target)), nil
 	}
-	if known := meta.Sparse | meta.Anchored | meta.Pinned; odd(n.Flags&^known != 0, "unknown flags") {
+	if known := meta.Sparse | meta.Anchored | meta.Pinned | meta.Lost; odd(n.Flags&^known != 0, "unknown flags") {
 		n.Flags &= known
 	}
 	for _, t := range [...]*meta.Time{&n.Atime, &n.Mtime, &n.Ctime, &n.Btime} {

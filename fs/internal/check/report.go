@@ -33,6 +33,8 @@ const (
 	wrongSpace    = "data-space"
 	strayData     = "stray-data"
 	lostBacking   = "unknown-backing"
+	lostData      = "lost-data"
+	lostCommits   = "lost-commits"
 )
 
 // A Finding is one inconsistency.
@@ -68,6 +70,8 @@ type Report struct {
 	Volumes int   `json:"volumes"`
 	Inodes  int64 `json:"inodes"`
 	Bytes   int64 `json:"bytes"`
+	// LostFiles counts the problems that are files whose data is gone, in whole or in part.
+	LostFiles int64 `json:"lost_files"`
 }
 
 func newReport() Report {

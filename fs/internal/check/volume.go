@@ -64,7 +64,6 @@ type volume struct {
 	strays    []copyID
 	pending   map[string]int // what the next start will do, and to how many files
 	drifted   bool           // some record is yet to be corrected from its data file
-	discarded int
 }
 
 // A copyID names a data file of the volume.
@@ -112,9 +111,6 @@ func (v *volume) summarize() {
 	}
 	for _, what := range slices.Sorted(maps.Keys(v.pending)) {
 		say(&r.Pending, "%s: %d", what, v.pending[what])
-	}
-	if v.discarded > 0 {
-		say(&r.Notes, "files whose data went with a removed backing, and that can only be deleted: %d", v.discarded)
 	}
 }
 

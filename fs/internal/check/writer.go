@@ -48,7 +48,7 @@ func (w *writer) flush() error {
 		w.err = w.saveReplaced()
 	}
 	if w.err == nil {
-		w.err = w.db.WriteMany(w.changes, 0)
+		w.err = w.db.WriteMany(w.changes)
 	}
 	w.changes, w.bytes = nil, 0
 	return w.err

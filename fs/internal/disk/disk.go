@@ -31,23 +31,31 @@ type Disk struct {
 	LimitBytes int64
 	// HoldsState says that the state folder is on this device too.
 	HoldsState bool
+	// Inspect, if not nil, is called on each new mount of the disk before it counts as present. It
+	// returns the backing.CacheID, or why the disk must be left alone.
+	Inspect func() (cache string, err error)
 
 	Used     atomic.Int64 // by all volumes, with garbage and what moves have set aside
 	Draining atomic.Bool
 	Removed  atomic.Bool
-	// SpareBytes of the file system are not ours to fill: the state folder needs them.
-	SpareBytes atomic.Int64
+	// Superseded says that it lies in the state folder, and that there are disks to use instead.
+	Superseded atomic.Bool
+	// So much of the file system is not ours to fill: the state folder needs it.
+	SpareBytes, SpareInodes atomic.Int64
+	SetAside                atomic.Int64 // files in its lost+found
 
+	created  atomic.Int64 // data files, ever
 	arriving atomic.Int64 // files on their way here
-	barred   atomic.Bool
+	barred   atomic.Int32
 
 	condition atomic.Pointer[Condition]
 	monitor   monitor
+	positions positions
 }
 
 // Missing stands for a backing that was removed while files still pointed at it.
 func Missing(id uint32) *Disk {
-	d := &Disk{ID: id, Name: "(removed)"}
+	d := &Disk{ID: id, Name: "(removed)", Dir: backing.Open("", backing.Marker{})}
 	d.Removed.Store(true)
 	d.condition.Store(&Condition{Health: Offline, Problem: "the backing was removed"})
 	return d
@@ -56,7 +64,7 @@ func Missing(id uint32) *Disk {
 // Arrive announces a file that is about to be put here, and reports whether it may be. If so,
 // call Arrived once the file is counted or given up.
 func (d *Disk) Arrive() bool {
-	if d.arriving.Add(1); d.barred.Load() {
+	if d.arriving.Add(1); d.barred.Load() > 0 {
 		d.Arrived()
 		return false
 	}
@@ -68,8 +76,8 @@ func (d *Disk) Arrived() { d.arriving.Add(-1) }
 
 // Bar keeps files from arriving until reopen is called, and reports whether none is on its way.
 func (d *Disk) Bar() (reopen func(), idle bool) {
-	d.barred.Store(true)
-	return func() { d.barred.Store(false) }, d.arriving.Load() == 0
+	d.barred.Add(1)
+	return func() { d.barred.Add(-1) }, d.arriving.Load() == 0
 }
 
 // Real reports whether a device stands behind the backing's cache and sets the pace.
@@ -82,43 +90,6 @@ func (d *Disk) Instant() bool { return d.Emulator == nil && d.Dir.InMemory() }
 func (d *Disk) RunBytes() int64 {
 	bytes := d.Traits.BytesPerSecond[learn.Write] * runTime.Seconds()
 	return 1 << int(math.Log2(min(max(bytes, minRunBytes), maxRunBytes)))
-}
-
-// Free is the space left for data, by the last probe and what has been written since.
-func (d *Disk) Free() int64 {
-	c, used := d.Condition(), d.Used.Load()
-	free := c.FreeBytes - max(used-c.usedBytes, 0)
-	if d.LimitBytes > 0 {
-		free = min(free, d.LimitBytes-used)
-	}
-	return max(free, 0)
-}
-
-// Claim adds to Used, unless that would pass a limit of ours. The file system enforces its own.
-func (d *Disk) Claim(bytes int64) bool {
-	if (d.LimitBytes > 0 || d.SpareBytes.Load() > 0) && bytes > d.Free() {
-		return false
-	}
-	d.Used.Add(bytes)
-	return true
-}
-
-// Total is the backing's size.
-func (d *Disk) Total() int64 {
-	total := d.Condition().TotalBytes
-	if d.LimitBytes > 0 && (total == 0 || d.LimitBytes < total) {
-		return d.LimitBytes
-	}
-	return total
-}
-
-// margin is the free space under which a backing is full: what is left is for files that grow.
-func margin(total int64) int64 { return min(total/50, 256<<20) }
-
-// Welcomes reports whether a file of the given size should be put here unasked.
-func (d *Disk) Welcomes(bytes int64) bool {
-	health := d.Condition().Health
-	return (health == OK || health == Full) && !d.Draining.Load() && d.Free() > bytes+margin(d.Total())
 }
 
 // Emulate waits as long as the emulated drive, if any, would take over one volume's work.

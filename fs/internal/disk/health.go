@@ -30,7 +30,9 @@ type Condition struct {
 	Health  string
 	Problem string // a sentence for the operator, unless Health is OK
 	backing.Space
-	usedBytes int64 // Disk.Used at the time
+	Cache string // see backing.CacheID
+
+	usedBytes, created int64 // Disk's at the time
 }
 
 // Present reports whether the right disk is in its place.
@@ -40,9 +42,10 @@ func (c *Condition) Present() bool { return c.Mount != 0 }
 func (d *Disk) Condition() *Condition { return d.condition.Load() }
 
 type probe struct {
-	space backing.Space
-	used  int64
-	err   error
+	space         backing.Space
+	cache         string
+	used, created int64
+	err           error
 }
 
 type monitor struct {
@@ -65,11 +68,7 @@ func (d *Disk) Check() *Condition {
 	if m.probing == nil {
 		result := make(chan probe, 1)
 		m.probing, patience = result, hungAfter
-		go func() {
-			used := d.Used.Load()
-			space, err := d.Dir.Probe()
-			result <- probe{space, used, err}
-		}()
+		go func(last probe) { result <- d.probe(last) }(m.last)
 	}
 	timeout := time.NewTimer(patience)
 	defer timeout.Stop()
@@ -83,6 +82,16 @@ func (d *Disk) Check() *Condition {
 	return c
 }
 
+func (d *Disk) probe(last probe) probe {
+	p := probe{cache: last.cache, used: d.Used.Load(), created: d.created.Load()}
+	if p.space, p.err = d.Dir.Probe(); p.err == nil && p.space.Mount != last.space.Mount && d.Inspect != nil {
+		if p.cache, p.err = d.Inspect(); p.err != nil {
+			p.space = backing.Space{}
+		}
+	}
+	return p
+}
+
 func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 	m := &d.monitor
 	if n := d.Dir.Errors(); n != m.errors {
@@ -91,8 +100,9 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 	if old := d.Condition(); old != nil && old.Mount != m.last.space.Mount { // those errors were the old mount's
 		m.lastError = time.Time{}
 	}
-	c := &Condition{Health: OK, Space: m.last.space, usedBytes: m.last.used}
+	c := &Condition{Health: OK, Space: m.last.space, Cache: m.last.cache, usedBytes: m.last.used, created: m.last.created}
 	c.FreeBytes = max(c.FreeBytes-d.SpareBytes.Load(), 0)
+	c.FreeInodes = max(c.FreeInodes-d.SpareInodes.Load(), 0)
 	is := func(health, advice string) {
 		c.Health, c.Problem = health, fmt.Sprintf("backing %q is %s: %s", d.Name, health, advice)
 	}
@@ -101,7 +111,7 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 		free, total = min(free, d.LimitBytes-d.Used.Load()), min(total, d.LimitBytes)
 	}
 	switch stuck := d.Dir.Stuck(now); {
-	case m.probing != nil || stuck >= hungAfter:
+	case m.probing != nil && !c.Present() || stuck >= hungAfter:
 		is(Hung, "it has stopped answering; check the disk and the kernel's log")
 	case m.last.err != nil:
 		c.Health, c.Problem = Offline, m.last.err.Error()
@@ -112,6 +122,8 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 		is(Failing, "it gives I/O errors; check the kernel's log, and drain it")
 	case free <= margin(total):
 		is(Full, "new files go to other backings; free some space, or add a backing")
+	case c.FreeInodes <= inodeMargin:
+		is(Full, "its file system has no inodes left, so new files go to other backings; delete some files, or add a backing")
 	}
 	return c
 }

@@ -57,7 +57,8 @@ func (h Header) Compare(other Header) int {
 
 func (h Header) name() string { return fmt.Sprintf("%016x-%016x", h.Generation, h.Sequence) }
 
-// Write dumps one snapshot of db. It leaves out heat, which is soon learnt again.
+// Write dumps one snapshot of db. It leaves out heat, which is soon learnt again, and the keys that
+// are about the database itself.
 func Write(w io.Writer, h Header, db *meta.DB) error {
 	sum := sha256.New()
 	summed := io.MultiWriter(w, sum)
@@ -76,7 +77,7 @@ func Write(w io.Writer, h Header, db *meta.DB) error {
 	}
 	var record []byte
 	err = db.Scan("", "", func(key string, value []byte) error {
-		if _, kind, _ := meta.ParseKey(key); kind == meta.HeatKind {
+		if _, kind, _ := meta.ParseKey(key); kind == meta.HeatKind || key[:1] == meta.CommitPrefix || key[:1] == meta.HorizonPrefix {
 			return nil
 		}
 		record = binary.AppendUvarint(binary.AppendUvarint(record[:0], uint64(len(key))), uint64(len(value)))

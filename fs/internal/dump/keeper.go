@@ -150,7 +150,7 @@ func (k *Keeper) startLocked(h Header, scheduled bool) *attempt {
 	a := &attempt{cancel: cancel, scanned: make(chan struct{}), ended: make(chan struct{})}
 	k.attempt = a
 	started, progress := time.Now(), k.db.Progress()
-	h.Time, h.Sequence = started.UTC(), progress.Changes
+	h.Time, h.Sequence = started.UTC(), k.db.Commits()
 	r, w := io.Pipe()
 	context.AfterFunc(ctx, func() { _ = w.CloseWithError(ctx.Err()) })
 	go func() {

@@ -1,7 +1,6 @@
 package export
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -36,7 +35,7 @@ type site struct {
 func openSource(db *meta.DB, name string) (*source, error) {
 	src := &source{db: db}
 	var names []string
-	err := eachSound(db, meta.VolumePrefix, func(id uint32, v meta.Volume) {
+	err := meta.EachSound(db, meta.VolumePrefix, func(id uint32, v meta.Volume) {
 		if names = append(names, v.Name); v.Name == name {
 			src.id, src.keys = id, meta.Keys(id)
 		}
@@ -51,21 +50,11 @@ func openSource(db *meta.DB, name string) (*source, error) {
 		return nil, fmt.Errorf("%w; run 'vsdfs fsck --repair' first", err)
 	}
 	_, _ = db.Load(src.keys.All(meta.CountersKind), &src.counters) // without them it counts as crashed
-	return src, eachSound(db, meta.BackingPrefix, func(id uint32, b meta.Backing) {
+	return src, meta.EachSound(db, meta.BackingPrefix, func(id uint32, b meta.Backing) {
 		// Reading harms no backing, even one that is newer than the database.
 		s := &site{id: id, Backing: b, dir: backing.Open(b.Dir, backing.Marker{Owner: store.ID, ID: id, Name: b.Name, Generation: math.MaxUint64})}
 		_, s.offline = s.dir.Probe()
 		src.sites = append(src.sites, s)
-	})
-}
-
-func eachSound[T any](db *meta.DB, prefix string, visit func(uint32, T)) error {
-	return db.Scan(prefix, prefix, func(key string, value []byte) error {
-		var record T
-		if meta.KnownKey(key) && json.Unmarshal(value, &record) == nil {
-			visit(meta.KeyID(key), record)
-		}
-		return nil
 	})
 }
 

@@ -2,6 +2,7 @@
 package extent
 
 import (
+	"math"
 	"slices"
 	"sort"
 )
@@ -16,8 +17,14 @@ func (r Range) Len() int64 { return r.End - r.Start }
 func (r Range) Overlaps(other Range) bool { return r.Start < other.End && other.Start < r.End }
 
 // Widen returns the least range of whole units that covers r. unit is a power of two.
-func (r Range) Widen(unit int64) Range {
-	return Range{r.Start &^ (unit - 1), (r.End + unit - 1) &^ (unit - 1)}
+func (r Range) Widen(unit int64) Range { return Range{r.Start &^ (unit - 1), RoundUp(r.End, unit)} }
+
+// RoundUp returns the first multiple of unit, a power of two, from off on; or the last offset, if there is none.
+func RoundUp(off, unit int64) int64 {
+	if off > math.MaxInt64-(unit-1) {
+		return math.MaxInt64
+	}
+	return (off + unit - 1) &^ (unit - 1)
 }
 
 // A Set holds sorted ranges, no two of which touch. The zero value is empty.
@@ -94,4 +101,25 @@ func (s *Set) Take(from, limit int64) (r Range, ok bool) {
 	r.End = r.Start + min(limit, s.ranges[i].End-r.Start)
 	s.Remove(r)
 	return r, true
+}
+
+// Coarsen leaves at most limit ranges, by filling the narrowest gaps. It then leaves far fewer, so
+// that calling it after each change costs little.
+func (s *Set) Coarsen(limit int) {
+	if len(s.ranges) <= limit {
+		return
+	}
+	gaps := make([]int64, len(s.ranges)-1)
+	for i := range gaps {
+		gaps[i] = s.ranges[i+1].Start - s.ranges[i].End
+	}
+	slices.Sort(gaps)
+	widest, old := gaps[len(gaps)-1-limit/2], s.ranges
+	*s = Set{}
+	for i, r := range old {
+		if i > 0 && r.Start-old[i-1].End <= widest {
+			r.Start = old[i-1].End
+		}
+		s.Add(r)
+	}
 }

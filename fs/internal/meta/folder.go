@@ -15,7 +15,7 @@ const (
 	formatName = "FORMAT"
 	formatLine = "vsdfs state %d\n"
 	// FormatVersion is the version of the keys and records that this program writes.
-	FormatVersion = 1
+	FormatVersion = 2
 
 	databaseName = "db"
 	restoreHint  = "rebuild it with 'vsdfs restore BACKING_DIR...'"
@@ -30,7 +30,8 @@ type folder struct {
 	lock *os.File
 	// sealed says that the format file has its line, which is written once the database is whole.
 	// A sealed folder with no database has therefore lost it.
-	sealed bool
+	sealed  bool
+	version int // in that line
 }
 
 // claimFolder locks a state folder, making it if need be.
@@ -69,7 +70,7 @@ func (f *folder) checkFormat() error {
 	if version > FormatVersion {
 		return fmt.Errorf("state folder %s has format %d, and this vsdfs knows up to %d; upgrade vsdfs", f.dir, version, FormatVersion)
 	}
-	f.sealed = true
+	f.sealed, f.version = true, version
 	return nil
 }
 
@@ -77,11 +78,26 @@ func (f *folder) seal() error {
 	if f.sealed {
 		return nil
 	}
-	if _, err := fmt.Fprintf(f.lock, formatLine, FormatVersion); err != nil {
+	if err := f.writeFormat(); err != nil {
 		return err
 	}
-	f.sealed = true
-	return errors.Join(f.lock.Sync(), syncPaths(f.dir, filepath.Dir(f.dir)))
+	return syncPaths(f.dir, filepath.Dir(f.dir))
+}
+
+// upgrade precedes each write. Every earlier format is a part of this one, so only the line changes.
+func (f *folder) upgrade() error {
+	if !f.sealed || f.version == FormatVersion {
+		return nil
+	}
+	return f.writeFormat()
+}
+
+func (f *folder) writeFormat() error {
+	_, err := f.lock.WriteAt(fmt.Appendf(nil, formatLine, FormatVersion), 0)
+	if err = errors.Join(err, f.lock.Sync()); err == nil {
+		f.sealed, f.version = true, FormatVersion
+	}
+	return err
 }
 
 func syncPaths(paths ...string) (err error) {

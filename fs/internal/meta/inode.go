@@ -39,6 +39,8 @@ const (
 	Anchored
 	// Pinned data moves only on an operator's order.
 	Pinned
+	// Lost data was found to be missing from its backing, or cut short.
+	Lost
 )
 
 // A Place gives the file's bytes from the previous place's End up to this one's their addresses
@@ -78,8 +80,10 @@ func (n *Inode) IsDir() bool { return n.Mode&syscall.S_IFMT == syscall.S_IFDIR }
 func (n *Inode) IsRegular() bool { return n.Mode&syscall.S_IFMT == syscall.S_IFREG }
 
 // Encode returns the stored form: unsigned varints in the order below, then the link's target.
-func (n *Inode) Encode() []byte {
-	b := make([]byte, 0, 96+len(n.Target))
+func (n *Inode) Encode() []byte { return n.Append(make([]byte, 0, 96+len(n.Target))) }
+
+// Append adds the stored form to b.
+func (n *Inode) Append(b []byte) []byte {
 	put := func(values ...uint64) {
 		for _, v := range values {
 			b = binary.AppendUvarint(b, v)

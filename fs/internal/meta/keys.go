@@ -13,6 +13,8 @@ const (
 	VolumePrefix  = "V" // + id → Volume
 	DeletedPrefix = "T" // + id → nothing: a deleted volume whose keys or data may remain
 	ModelPrefix   = "M" // + digest → a model file
+	CommitPrefix  = "N" // + number → nothing: the last commit; see history
+	HorizonPrefix = "H" // + backing id → backing.Position: see [DB.Horizon]
 	SettingPrefix = "s" // + name → the daemon's own
 	contentPrefix = "v" // + volume id + one of the kinds below
 )

@@ -44,7 +44,7 @@ func TestAJournalAgreesWithAMap(t *testing.T) {
 		}
 		// A batch is sealed, written and retired in three steps, with other work between them.
 		var sealed []Change
-		commit := []func(){func() { sealed = j.Seal() }, func() { must(t, db.WriteMany(sealed, len(sealed))) }, j.Retire}
+		commit := []func(){func() { sealed = j.Seal() }, func() { must(t, db.Write(sealed...)) }, j.Retire}
 		for step, stage := 0, 0; step < 1500; step++ {
 			switch k, dice := key(), random.IntN(20); {
 			case dice < 6:
@@ -155,7 +155,7 @@ func TestOnlyTheAtomicPartOfAWriteMustFitATransaction(t *testing.T) {
 	if err := db.Write(changes...); err == nil || count() != 0 {
 		t.Errorf("an oversized atomic write gave %v, and left %d keys", err, count())
 	}
-	if must(t, db.WriteMany(changes, 10)); count() != len(changes) {
+	if must(t, db.WriteMany(changes[10:], changes[:10]...)); count() != len(changes) {
 		t.Errorf("%d keys were written", count())
 	}
 }
@@ -193,6 +193,6 @@ func TestAFolderThatCannotBeTrustedIsRefused(t *testing.T) {
 		t.Errorf("a failed rebuild gave %v, and of the old database %v", err, statErr)
 	}
 	refused(Open, "vsdfs restore")
-	must(t, os.WriteFile(filepath.Join(dir, formatName), []byte("vsdfs state 2\n"), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, formatName), []byte("vsdfs state 3\n"), 0o600))
 	refused(Open, "upgrade vsdfs")
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // Open locks the state folder dir and opens its database, making both if need be. It refuses a
-// folder that once had a database and has lost it.
+// folder that once had a database and has lost it, or has lost commits.
 func Open(dir string, log *slog.Logger) (*DB, error) {
 	f, err := claimFolder(dir)
 	if err != nil {
@@ -29,6 +29,8 @@ func Open(dir string, log *slog.Logger) (*DB, error) {
 	}
 	found, err := db.Load(StoreKey, new(Store))
 	switch {
+	case db.Damage() != nil:
+		err = db.Damage()
 	case err != nil || !found && f.sealed:
 		err = fmt.Errorf("state folder %s has lost its own record; run 'vsdfs fsck --repair', or %s", dir, restoreHint)
 	case !found:
@@ -58,23 +60,25 @@ func OpenExisting(dir string, log *slog.Logger) (*DB, error) {
 
 // open hands the folder's lock to the database, or releases it.
 func (f *folder) open(name string, log *slog.Logger) (*DB, error) {
-	db, path := &DB{lock: f.lock, reserve: reserve{dir: f.dir}, napper: newNapper()}, filepath.Join(f.dir, name)
-	err := db.reserve.ensure()
+	db := &DB{folder: f, path: filepath.Join(f.dir, name), log: log, reserve: reserve{dir: f.dir}}
+	_, err := db.reserve.ensure()
 	if err == nil {
 		// Tenants' names and attributes are in there, whatever the mode of a folder that we were given.
-		err = os.MkdirAll(path, 0o700)
+		err = os.MkdirAll(db.path, 0o700)
 	}
 	if err == nil {
-		if db.badger, err = openBadger(path, badgerLog{log, db.napper}); err != nil && f.sealed && !errors.Is(err, unix.ENOSPC) && !errors.Is(err, os.ErrPermission) {
+		err = db.history.open(db.path)
+	}
+	if err == nil {
+		if err = db.startEngine(); err != nil && f.sealed && !errors.Is(err, unix.ENOSPC) && !errors.Is(err, os.ErrPermission) {
 			err = fmt.Errorf("%w; if it is damaged, rebuild it with 'vsdfs restore --force BACKING_DIR...'", err)
 		}
 	}
 	if err != nil {
-		_ = f.lock.Close()
+		_ = db.Close()
 		return nil, fmt.Errorf("cannot open the database in %s: %w", f.dir, err)
 	}
-	db.views.renew(db.badger)
-	db.napper.start(db)
+	db.noteOpening()
 	return db, nil
 }
 
@@ -98,7 +102,7 @@ func Rebuild(dir string, log *slog.Logger, fill func(*DB) error) (kept string, e
 		return kept, err
 	}
 	defer func() { _ = f.lock.Close() }()
-	if err := errors.Join(fill(db), db.closeBadger()); err != nil {
+	if err := errors.Join(fill(db), db.closeDatabase()); err != nil {
 		return kept, errors.Join(err, os.RemoveAll(draft))
 	}
 	if err := os.Rename(draft, path); err != nil {

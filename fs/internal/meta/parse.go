@@ -36,7 +36,9 @@ func KnownKey(key string) bool {
 	switch key[:min(len(key), 1)] {
 	case StoreKey:
 		return len(key) == 1
-	case BackingPrefix, VolumePrefix, DeletedPrefix:
+	case CommitPrefix:
+		return len(key) == 9
+	case BackingPrefix, VolumePrefix, DeletedPrefix, HorizonPrefix:
 		return len(key) == 5 && KeyID(key) != 0
 	case ModelPrefix, SettingPrefix:
 		return true

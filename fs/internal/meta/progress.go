@@ -1,6 +1,9 @@
 package meta
 
-import "sync/atomic"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 // Progress counts the transactions, since the database was opened, that a dump should hold.
 type Progress struct {
@@ -16,11 +19,11 @@ func (db *DB) Progress() Progress {
 }
 
 // note counts a transaction, unless all of it can be worked out again or done without.
-func (p *progress) note(changes []Change) {
+func (p *progress) note(loose, together []Change) {
 	var matters, configures bool
-	for _, c := range changes {
+	for _, c := range slices.Concat(loose, together) {
 		switch c.Key[:1] {
-		case StoreKey, ModelPrefix: // a model matters once a configuration names it
+		case StoreKey, HorizonPrefix, ModelPrefix: // a model matters once a configuration names it
 		case BackingPrefix, VolumePrefix:
 			matters, configures = true, true
 		default:

@@ -39,6 +39,7 @@ type Volume struct {
 	Inodes     int64             `json:"inodes,omitempty"`
 	MountPoint string            `json:"mount_point,omitempty"`
 	Mounted    bool              `json:"mounted,omitempty"`
+	NoAtime    bool              `json:"noatime,omitempty"`
 	UID        uint32            `json:"uid"`
 	GID        uint32            `json:"gid"`
 	Mode       uint32            `json:"mode"`
@@ -53,6 +54,11 @@ type Counters struct {
 	ReservedInodes uint64 `json:"reserved_inodes"`
 	NextAddress    int64  `json:"next_address"`
 
+	// Log tells the volume's change log from those of earlier runs; 0 if it has none to replay. Batch is
+	// the last batch of that log which the database holds.
+	Log   uint64 `json:"log,omitempty"`
+	Batch uint64 `json:"batch,omitempty"`
+
 	// Clean says that the volume was closed in order. If not, the rest is counted anew.
 	Clean      bool                 `json:"clean"`
 	Inodes     int64                `json:"inodes"`
@@ -64,6 +70,7 @@ type Counters struct {
 type Footprint struct {
 	Bytes int64 `json:"bytes"`
 	Files int64 `json:"files"`
+	Lost  int64 `json:"lost,omitempty"` // those of them with the flag of that name
 	// Unswept says that the backing may have lost unsynced changes, and has not been compared
 	// with the records since.
 	Unswept bool `json:"unswept,omitempty"`
@@ -95,6 +102,17 @@ func Each[T any](db *DB, prefix string, visit func(id uint32, record T) error) e
 			return err
 		}
 		return visit(KeyID(key), record)
+	})
+}
+
+// EachSound is like Each, but passes over the records that are damaged.
+func EachSound[T any](db *DB, prefix string, visit func(id uint32, record T)) error {
+	return db.Scan(prefix, prefix, func(key string, value []byte) error {
+		var record T
+		if KnownKey(key) && json.Unmarshal(value, &record) == nil {
+			visit(KeyID(key), record)
+		}
+		return nil
 	})
 }
 

@@ -1,30 +1,38 @@
 package meta
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
 
-// badger writes through mapped files, so a full disk kills it with SIGBUS. It is therefore never
-// asked to write with less than workingBytes free, and a ballast file holds space to give it then.
+// badger writes through mapped files, so a full disk kills it with SIGBUS, and so does a file that it
+// cannot make. It is therefore never asked to write with too little room, and a ballast holds room to
+// give it then.
 const (
-	ballastName  = "reserve"
-	ballastBytes = 4 * memTableBytes
-	workingBytes = 2 * memTableBytes
+	// InodeBytes is the room that a free inode is good for: badger's smallest tables are this large.
+	InodeBytes = 2 << 20
+
+	ballastName       = "reserve"
+	ballastInodesName = "reserve-inodes"
+	ballastBytes      = 4 * memTableBytes
+	workingBytes      = 2 * memTableBytes
 	// Below lastBytes not even deletions are written.
 	lastBytes = memTableBytes + memTableBytes/2
-	// ComfortBytes is the free space at which the ballast is made again, and all changes are allowed.
+	// ComfortBytes is the room at which the ballast is made again, and all changes are allowed.
 	ComfortBytes = ballastBytes + workingBytes + memTableBytes
 )
 
 type reserve struct {
-	dir string
-	low atomic.Bool
+	dir        string
+	low        atomic.Bool
+	tableBytes atomic.Int64
 
 	mu   sync.Mutex
 	held bool
@@ -34,40 +42,64 @@ type reserve struct {
 func (db *DB) Low() bool { return db.reserve.low.Load() }
 
 // CheckSpace looks at the state disk's free space again, and updates Low.
-func (db *DB) CheckSpace() { _ = db.reserve.ensure() }
+func (db *DB) CheckSpace() { _, _ = db.reserve.ensure() }
 
-// ensure spends or rebuilds the ballast, and fails with ENOSPC if it is not safe to write.
-func (r *reserve) ensure() error {
+// SpareBytes is the room that the database needs on its disk to go on as usual.
+func (db *DB) SpareBytes() int64 { return ComfortBytes - workingBytes + db.reserve.compactionBytes() }
+
+// compactionBytes is the room in which the compactions that the next write may set off can finish.
+// They write their tables before they delete any: at most all that there are and the next, and in a
+// large database the top levels and a dozen tables further down.
+func (r *reserve) compactionBytes() int64 {
+	tables := r.tableBytes.Load()
+	return workingBytes + min(tables+tables/4, 16*memTableBytes+tables/8)
+}
+
+// ensure spends or rebuilds the ballast, and returns the room that is left. It fails with ENOSPC if
+// it is not safe to write.
+func (r *reserve) ensure() (free int64, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	path := filepath.Join(r.dir, ballastName)
-	free := r.free()
+	bytes, inodes := filepath.Join(r.dir, ballastName), filepath.Join(r.dir, ballastInodesName)
+	free = r.free()
 	if !r.held {
-		if info, err := os.Stat(path); err == nil && info.Size() == ballastBytes {
+		info, err := os.Stat(bytes)
+		if whole := err == nil && info.Size() == ballastBytes; whole && (free < ComfortBytes || exists(inodes)) {
 			r.held = true
 		} else if free >= ComfortBytes {
-			r.held = allocate(path) == nil
+			r.held = errors.Join(allocate(bytes), takeInodes(inodes)) == nil
 			free = r.free()
 		}
 	}
 	if free < workingBytes {
-		_ = os.Remove(path)
+		_, _ = os.Remove(bytes), os.RemoveAll(inodes)
 		r.held, free = false, r.free()
 	}
 	r.low.Store(!r.held && free < ComfortBytes)
 	if free < lastBytes {
-		return fmt.Errorf("the disk of the state folder %s is full; free %d MiB there: %w",
-			r.dir, ComfortBytes>>20, unix.ENOSPC)
+		return free, fmt.Errorf("the disk of the state folder %s is full; free %d MiB and %d inodes there: %w",
+			r.dir, ComfortBytes>>20, ComfortBytes/InodeBytes, unix.ENOSPC)
 	}
-	return nil
+	return free, nil
 }
 
+// free is the room on the disk, going by its bytes or by its inodes, whichever run out first.
 func (r *reserve) free() int64 {
+	const plenty = 1 << 50
 	var st unix.Statfs_t
 	if err := unix.Statfs(r.dir, &st); err != nil || st.Blocks == 0 {
-		return 1 << 50 // there is no telling; let the write say what is wrong
+		return plenty // there is no telling; let the write say what is wrong
 	}
-	return int64(st.Bavail) * int64(st.Bsize) //nolint:unconvert // its type depends on the architecture
+	free := int64(st.Bavail) * int64(st.Bsize) //nolint:unconvert // its type depends on the architecture
+	if st.Files > 0 {
+		free = min(free, int64(min(st.Ffree, plenty/InodeBytes))*InodeBytes)
+	}
+	return free
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 func allocate(path string) error {
@@ -77,4 +109,12 @@ func allocate(path string) error {
 	}
 	defer func() { _ = f.Close() }()
 	return unix.Fallocate(int(f.Fd()), 0, 0, ballastBytes)
+}
+
+func takeInodes(dir string) error {
+	err := os.MkdirAll(dir, 0o700)
+	for i := 1; i < ballastBytes/InodeBytes && err == nil; i++ {
+		err = os.WriteFile(filepath.Join(dir, strconv.Itoa(i)), nil, 0o600)
+	}
+	return err
 }

@@ -2,6 +2,8 @@ package meta
 
 import (
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -14,35 +16,101 @@ type view struct {
 }
 
 type views struct {
-	mu     sync.Mutex
-	latest *view
+	// revocations grows to end the scans under way, each at its next key.
+	revocations atomic.Uint64
+
+	mu      sync.Mutex
+	latest  *view // nil while badger is closed
+	readers int   // of all views
+	drained chan struct{}
+	// While there is no view, readers get problem; or if there is none, they wait for reopened.
+	problem  error
+	reopened chan struct{}
 }
 
 // renew takes a new view. No commit may be under way.
 func (vs *views) renew(db *badger.DB) {
 	fresh := &view{txn: db.NewTransaction(false), users: 1}
 	vs.mu.Lock()
-	old := vs.latest
+	defer vs.mu.Unlock()
+	vs.replaceLocked(fresh)
+	vs.wakeLocked(nil)
+}
+
+func (vs *views) replaceLocked(fresh *view) {
+	if old := vs.latest; old != nil {
+		old.leave()
+	}
 	vs.latest = fresh
-	vs.mu.Unlock()
-	if old != nil {
-		vs.release(old)
+}
+
+func (v *view) leave() {
+	if v.users--; v.users == 0 {
+		v.txn.Discard()
 	}
 }
 
-func (vs *views) acquire() *view {
+func (vs *views) wakeLocked(problem error) {
+	if vs.problem = problem; vs.reopened != nil {
+		close(vs.reopened)
+		vs.reopened = nil
+	}
+}
+
+// fail has readers get err until the next renew.
+func (vs *views) fail(err error) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
+	vs.wakeLocked(err)
+}
+
+func (vs *views) acquire() (*view, error) {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	for vs.latest == nil {
+		if vs.problem != nil {
+			return nil, vs.problem
+		}
+		reopened := vs.reopened
+		vs.mu.Unlock()
+		<-reopened
+		vs.mu.Lock()
+	}
 	vs.latest.users++
-	return vs.latest
+	vs.readers++
+	return vs.latest, nil
 }
 
 func (vs *views) release(v *view) {
 	vs.mu.Lock()
-	v.users--
-	unused := v.users == 0
-	vs.mu.Unlock()
-	if unused {
-		v.txn.Discard()
+	defer vs.mu.Unlock()
+	v.leave()
+	vs.readers--
+	vs.closeIfDrainedLocked()
+}
+
+func (vs *views) closeIfDrainedLocked() {
+	if vs.drained != nil && vs.readers == 0 {
+		vs.replaceLocked(nil)
+		close(vs.drained)
+		vs.drained, vs.reopened = nil, make(chan struct{})
 	}
+}
+
+// drain waits for a moment with no reader, and reports whether one came. Readers then wait until
+// renew or fail. None waits before that, since one read may be inside another.
+func (vs *views) drain(patience time.Duration) bool {
+	drained := make(chan struct{})
+	vs.mu.Lock()
+	vs.drained = drained
+	vs.closeIfDrainedLocked()
+	vs.mu.Unlock()
+	select {
+	case <-drained:
+	case <-time.After(patience):
+	}
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	vs.drained = nil
+	return vs.latest == nil
 }

@@ -13,11 +13,13 @@ import (
 )
 
 const (
-	device  = "/dev/fuse"
-	subtype = "vsdfs"
-	fsType  = "fuse." + subtype
+	device    = "/dev/fuse"
+	subtype   = "vsdfs"
+	plainType = "fuse." + subtype
+	blockType = "fuseblk." + subtype
 	// The kernel checks permissions, and a tenant's files grant no privileges and open no devices.
-	options = "default_permissions"
+	// No read is larger than a buffer.
+	options = "default_permissions,max_read=1048576"
 	flags   = unix.MS_NOSUID | unix.MS_NODEV
 )
 
@@ -48,21 +50,42 @@ func openDevice() (int, error) {
 	return fd, nil
 }
 
-// Mount mounts a new connection at dir, and returns its descriptor. source is what df shows.
-func Mount(source, dir string) (int, error) {
-	fd, err := openDevice()
-	if err != nil {
-		return -1, err
+// A Mount is one connection's place in the directory tree.
+type Mount struct {
+	Dir string
+	ID
+	// NoSync says why sync(2) and syncfs(2) do not reach it, or is nil.
+	NoSync error
+
+	rescuer rescuer
+}
+
+// New mounts a new connection at dir, and returns its descriptor. source is what df shows.
+func New(source, dir string) (m *Mount, fd int, err error) {
+	if fd, err = openDevice(); err != nil {
+		return nil, -1, err
 	}
+	m = &Mount{Dir: dir}
 	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,allow_other,%s", fd, unix.S_IFDIR, os.Geteuid(), os.Getegid(), options)
-	if err = unix.Mount(source, dir, fsType, flags, data); err == nil {
-		return fd, nil
+	if m.NoSync = mountBlock(source, dir, data); m.NoSync != nil {
+		err = unix.Mount(source, dir, plainType, flags, data)
 	}
-	_ = unix.Close(fd)
-	if errors.Is(err, unix.EPERM) {
-		return mountByHelper(source, dir)
+	if err != nil {
+		if _ = unix.Close(fd); !errors.Is(err, unix.EPERM) {
+			return nil, -1, fmt.Errorf("cannot mount at %s: %w", dir, err)
+		}
+		if fd, err = mountByHelper(source, dir); err != nil {
+			return nil, -1, err
+		}
 	}
-	return -1, fmt.Errorf("cannot mount at %s: %w", dir, err)
+	m.ID, _ = At(dir)
+	return m, fd, nil
+}
+
+// InPlace reports whether the mount is still at its directory, and on top there.
+func (m *Mount) InPlace() bool {
+	id, found := At(m.Dir)
+	return found && id == m.ID
 }
 
 // Unmount detaches the mount at dir. A lazy one succeeds even while programs use it.
@@ -84,7 +107,10 @@ func Unmount(dir string, lazy bool) error {
 }
 
 // An ID tells one mount's connection from every other.
-type ID struct{ major, minor int }
+type ID struct{ Major, Minor int }
+
+// Device is the number that the mount's files show.
+func (id ID) Device() (major, minor int) { return id.Major, id.Minor }
 
 // At returns the vsdfs mount on top at dir, without asking it anything.
 func At(dir string) (id ID, found bool) {
@@ -93,12 +119,16 @@ func At(dir string) (id ID, found bool) {
 		return id, false
 	}
 	top := mounts[len(mounts)-1]
-	return ID{top.Major, top.Minor}, top.FSType == fsType
+	return ID{top.Major, top.Minor}, top.FSType == plainType || top.FSType == blockType
 }
 
 // SetReadAhead widens the mount's read-ahead from the kernel's 128 KiB, which only root may do.
-func (id ID) SetReadAhead(bytes int) {
-	_ = os.WriteFile(fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", id.major, id.minor), []byte(strconv.Itoa(bytes>>10)), 0)
+func (m *Mount) SetReadAhead(bytes int) {
+	name := fmt.Sprintf("%d:%d", m.Major, m.Minor)
+	if m.NoSync == nil {
+		name += "-fuseblk"
+	}
+	_ = os.WriteFile("/sys/class/bdi/"+name+"/read_ahead_kb", []byte(strconv.Itoa(bytes>>10)), 0)
 }
 
 // ClearStale detaches the vsdfs mounts at dir whose daemon has died.

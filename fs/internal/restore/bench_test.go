@@ -53,11 +53,11 @@ func populate(b *testing.B, db *meta.DB, dir string, files uint64) {
 		changes = append(changes, meta.Change{Key: keys.Of(meta.InodeKind, inode), Value: n.Encode()},
 			meta.Change{Key: keys.Entry(1, fmt.Sprint("file-", inode)), Value: meta.Entry{Inode: inode, Type: syscall.S_IFREG}.Encode()})
 		if len(changes) > 10000 {
-			must(b, db.WriteMany(changes, 0))
+			must(b, db.WriteMany(changes))
 			changes = nil
 		}
 	}
-	must(b, db.WriteMany(changes, 0))
+	must(b, db.WriteMany(changes))
 }
 
 func BenchmarkAMillionFiles(b *testing.B) {

@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
@@ -20,11 +22,12 @@ type survey struct {
 	dirs       map[uint32]string // of the backings that are there, by id
 	generation uint64            // the highest in their markers
 
-	path     string // of the newest sound dump
-	header   dump.Header
-	store    meta.Store
-	backings map[uint32]meta.Backing // as that dump has them
-	rejected []string                // why newer dumps, or ones of unknown age, were passed over
+	path         string // of the newest sound dump
+	header       dump.Header
+	store        meta.Store
+	backings     map[uint32]meta.Backing // as that dump has them
+	fromDatabase bool                    // that dump has just been made of the database that is to be replaced
+	rejected     []string                // why newer dumps, or ones of unknown age, were passed over
 }
 
 // find looks in the given directories, and then in every other that the best dump so far names.
@@ -99,6 +102,37 @@ func (s *survey) consider(path string) error {
 		}
 	}
 	return nil
+}
+
+// considerDatabase dumps the database in the state folder dir, which may be an old copy or have lost
+// commits, if it is still later than any dump. It returns the file that it made, if any.
+func (s *survey) considerDatabase(dir string) (path string) {
+	db, err := meta.OpenExisting(dir, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = db.Close() }()
+	var store meta.Store
+	if _, err := db.Load(meta.StoreKey, &store); err != nil || store.ID != s.owner || s.exact() {
+		return ""
+	}
+	// Its time is not known. The dump's is safe: whatever was written after that gets a new one.
+	h := dump.Header{Owner: store.ID, State: dir, Generation: store.Generation, Sequence: db.Commits(), Time: s.header.Time}
+	// Starts that were refused, or made without the backings, prove nothing about an old copy's age.
+	for id := range s.dirs {
+		if horizon := db.Horizon(id); (backing.Position{Generation: h.Generation, Commit: h.Sequence}).After(horizon) {
+			h.Generation, h.Sequence = horizon.Generation, horizon.Commit
+		}
+	}
+	if h.Compare(s.header) <= 0 {
+		return ""
+	}
+	f, err := os.CreateTemp(dir, "restore-*.dump")
+	if err != nil {
+		return ""
+	}
+	s.fromDatabase = errors.Join(dump.Write(f, h, db), f.Close()) == nil && s.consider(f.Name()) == nil
+	return f.Name()
 }
 
 // absent describes the dump's backings that were not found.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -57,8 +58,14 @@ func Run(ctx context.Context, dir string, o Options) (Report, error) {
 	if err := s.permit(dir, o); err != nil {
 		return Report{}, err
 	}
+	if draft := s.considerDatabase(dir); draft != "" {
+		defer func() { _ = os.Remove(draft) }()
+	}
 	r := Report{Dump: s.path, DumpTime: s.header.Time, Exact: s.exact()}
 	dirs, notes := s.inService()
+	if s.fromDatabase {
+		r.Dump, notes = dir, append(notes, "the database that was there is later than any dump, and was used instead")
+	}
 	r.Kept, err = meta.Rebuild(dir, slog.New(slog.DiscardHandler), func(db *meta.DB) (err error) {
 		if err := errors.Join(s.load(ctx, db), s.skipNumbers(db)); err != nil {
 			return err
@@ -118,14 +125,14 @@ func (s *survey) load(ctx context.Context, db *meta.DB) error {
 		if bytes < batchBytes {
 			return nil
 		}
-		err := errors.Join(ctx.Err(), db.WriteMany(batch, 0))
+		err := errors.Join(ctx.Err(), db.WriteMany(batch))
 		batch, bytes = nil, 0
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return db.WriteMany(batch, 0)
+	return db.WriteMany(batch)
 }
 
 // skipNumbers stores the state folder's own record, above all that its last life may have used.

@@ -14,6 +14,14 @@ import (
 // cacheSeconds is how long the kernel may trust names and attributes: all changes pass through it.
 const cacheSeconds = 24 * 60 * 60
 
+// validity is how long the kernel may trust a.
+func validity(a *volume.Attr) uint64 {
+	if a.Provisional {
+		return 0
+	}
+	return cacheSeconds
+}
+
 func fillAttr(out *fuse.Attr, a *volume.Attr) {
 	*out = fuse.Attr{
 		Ino: a.Number, Size: uint64(a.Size), Blocks: uint64(a.Used / 512), Blksize: backing.PageSize,
@@ -28,23 +36,23 @@ func fillAttr(out *fuse.Attr, a *volume.Attr) {
 }
 
 func (w *worker) attr(out *fuse.AttrOut, a volume.Attr, err error) fuse.Status {
-	out.AttrValid = cacheSeconds
+	out.AttrValid = validity(&a)
 	fillAttr(&out.Attr, &a)
 	return w.status(err)
 }
 
-func (w *worker) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
-	a, err := w.volume.GetAttr(in.NodeId)
+func (w *worker) GetAttr(_ <-chan struct{}, _ *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	a, err := w.volume.Stat(&w.caller, w.inode)
 	return w.attr(out, a, err)
 }
 
 // Statx is sent only when a program asks for the birth time.
-func (w *worker) Statx(_ <-chan struct{}, in *fuse.StatxIn, out *fuse.StatxOut) fuse.Status {
-	a, err := w.volume.GetAttr(in.NodeId)
+func (w *worker) Statx(_ <-chan struct{}, _ *fuse.StatxIn, out *fuse.StatxOut) fuse.Status {
+	a, err := w.volume.Stat(&w.caller, w.inode)
 	var basic fuse.Attr
 	fillAttr(&basic, &a)
 	at := func(t meta.Time) fuse.SxTime { return fuse.SxTime{Sec: uint64(t.Sec), Nsec: t.Nsec} }
-	out.AttrValid = cacheSeconds
+	out.AttrValid = validity(&a)
 	out.Statx = fuse.Statx{
 		Mask: unix.STATX_BASIC_STATS | unix.STATX_BTIME,
 		Ino:  basic.Ino, Size: basic.Size, Blocks: basic.Blocks, Blksize: basic.Blksize,
@@ -72,10 +80,11 @@ func (w *worker) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOu
 	}
 	// chown(-1, -1) arrives as a change of nothing, and the kernel has not checked who asks.
 	if in.Valid == 0 {
-		a, err := w.volume.GetAttr(in.NodeId)
-		change.DropPrivileges = err == nil && (w.caller.UID == 0 || w.caller.UID == a.UID)
+		a, err := w.volume.GetAttr(w.inode)
+		change.DropPrivileges = err == nil && a.Mode&(syscall.S_ISUID|syscall.S_ISGID) != 0 &&
+			(w.thread.IsUser(a.UID) || w.thread.Capable(unix.CAP_FOWNER))
 	}
-	a, err := w.volume.SetAttr(&w.caller, in.NodeId, change)
+	a, err := w.volume.SetAttr(&w.caller, w.inode, change)
 	return w.attr(out, a, err)
 }
 

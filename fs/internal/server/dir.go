@@ -2,6 +2,7 @@ package server
 
 import (
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
@@ -17,13 +18,13 @@ func dirEntry(e volume.DirEntry) fuse.DirEntry {
 }
 
 func (w *worker) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return w.status(w.volume.ReadDir(in.NodeId, in.Offset, func(e volume.DirEntry, _ func() (volume.Attr, error)) bool {
+	return w.status(w.volume.ReadDir(w.inode, in.Offset, func(e volume.DirEntry, _ func() (volume.Attr, error)) bool {
 		return out.AddDirEntry(dirEntry(e))
 	}))
 }
 
 func (w *worker) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return w.status(w.volume.ReadDir(in.NodeId, in.Offset, func(e volume.DirEntry, expose func() (volume.Attr, error)) bool {
+	return w.status(w.volume.ReadDir(w.inode, in.Offset, func(e volume.DirEntry, expose func() (volume.Attr, error)) bool {
 		entry := out.AddDirLookupEntry(dirEntry(e))
 		if entry != nil && expose != nil {
 			a, err := expose()
@@ -35,4 +36,13 @@ func (w *worker) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEn
 
 func (w *worker) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
 	return w.status(w.volume.FsyncDir(&w.caller))
+}
+
+func (w *worker) syncFS() fuse.Status {
+	err := w.volume.Sync(&w.caller)
+	// sync(2) and umount(2) throw errors away, and must leave a failure for a caller that will hear of it.
+	if err == nil && w.volume.Failed() && !w.thread.InCall(unix.SYS_SYNC, unix.SYS_UMOUNT2) {
+		err = w.volume.TakeFailure()
+	}
+	return w.status(err)
 }

@@ -76,7 +76,9 @@ func (s *Server) read(w *worker, at *seat) (retained bool) {
 func transferBytes(message []byte) int {
 	switch as[fuse.InHeader](message).Opcode {
 	case opRead:
-		return int(as[fuse.ReadIn](message).Size)
+		if in, whole := parse[fuse.ReadIn](message); whole {
+			return int(min(in.Size, buffer.MaxBytes))
+		}
 	case opWrite:
 		return len(message) - writeHeaderBytes
 	}
@@ -90,6 +92,8 @@ func (s *Server) receive(at *seat, patience time.Duration) (held *buffer.Buffer,
 			at.inbox = buffer.Get(inboxBytes)
 		}
 		switch n, waited, errno := s.poller.read(s.fd, at.inbox.Bytes[messageStart:], patience); {
+		case errno == 0 && n < inHeaderBytes: // see hangUp
+			s.dismiss()
 		case errno == 0 && n > copiedBytes:
 			held, at.inbox = at.inbox, nil
 			return held, held.Bytes[messageStart:][:n], waited

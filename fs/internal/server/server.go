@@ -8,7 +8,6 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
@@ -21,6 +20,7 @@ const stopPatience = 5 * time.Second
 type Server struct {
 	volume *volume.Volume
 	log    *slog.Logger
+	mount  Mount
 	fd     int // non-blocking
 	bell   *bell
 
@@ -33,15 +33,18 @@ type Server struct {
 	poller  poller
 	workers sync.Pool
 
-	stopping atomic.Bool
-	running  sync.WaitGroup // goroutines that use fd
-	closeMu  sync.RWMutex   // held to close fd, and shared by other users of it
-	closed   bool
-	done     chan struct{}
+	ending     atomic.Bool  // no more calls are made that would need an answer
+	calling    sync.RWMutex // shared by such calls
+	stopping   atomic.Bool
+	unmounting atomic.Bool
+	running    sync.WaitGroup // goroutines that use fd
+	closeMu    sync.RWMutex   // held to close fd, and shared by other users of it
+	closed     bool
+	done       chan struct{}
 }
 
 // Serve takes over the connection fd and returns once the kernel has greeted it.
-func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
+func Serve(fd int, m Mount, v *volume.Volume, log *slog.Logger) (*Server, error) {
 	if err := unix.SetNonblock(fd, true); err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
@@ -49,19 +52,25 @@ func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	s := &Server{volume: v, log: log, fd: fd, bell: b, ready: make(chan struct{}), done: make(chan struct{})}
+	s := &Server{volume: v, log: log, mount: m, fd: fd, bell: b, ready: make(chan struct{}), done: make(chan struct{})}
 	s.workers.New = func() any { return newWorker(s) }
-	v.Attach(s.invalidate)
+	v.Attach(kernel{s})
 	s.crew.init()
 	s.hireLocked() // nobody shares the lock yet
 	s.armBell()
 	go func() {
 		s.running.Wait()
+		unmounted := !s.ending.Swap(true) && !s.unmounting.Load()
+		m.Abort()
 		s.disconnect()
 		b.close()
 		_ = unix.Close(fd)
+		m.Close()
 		v.Detach()
 		close(s.done)
+		if unmounted && v.Fault() == nil {
+			s.syncAfterUnmount()
+		}
 	}()
 	select {
 	case <-s.ready:
@@ -71,16 +80,40 @@ func Serve(fd int, v *volume.Volume, log *slog.Logger) (*Server, error) {
 	}
 }
 
+// syncAfterUnmount is for a mount that the kernel does not ask to sync before it goes.
+func (s *Server) syncAfterUnmount() {
+	defer s.volume.Contain(nil)
+	if err := s.volume.Sync(new(volume.Caller)); err != nil && !errors.Is(err, unix.EINTR) {
+		s.log.Error("cannot sync the volume after its unmount", "error", err)
+	}
+}
+
+// WillUnmount precedes an unmount by this process, which waits for the server's answers, and syncs
+// the volume afterwards. If the unmount fails, call StaysMounted.
+func (s *Server) WillUnmount() {
+	s.willWait()
+	s.unmounting.Store(true)
+}
+
+// StaysMounted takes WillUnmount back.
+func (s *Server) StaysMounted() { s.unmounting.Store(false) }
+
 // Done is closed once the connection has ended and the volume has let go of all that it had open.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
 // Stop ends the connection. Programs that still use the mount get ENOTCONN from then on.
 func (s *Server) Stop() {
-	s.dismiss()
+	s.ending.Store(true)
+	go func() {
+		s.calling.Lock() // those under way get their answers first
+		defer s.calling.Unlock()
+		s.dismiss()
+	}()
 	select {
 	case <-s.done:
 	case <-time.After(stopPatience):
 		s.log.Warn("some requests are stuck on a backing, and are left behind")
+		kernel{s}.Disconnect()
 	}
 }
 
@@ -104,18 +137,6 @@ func (s *Server) disconnect() {
 	s.closed = true
 }
 
-// invalidate has the kernel ask for an inode's attributes again. It leaves cached data alone, and
-// so never waits for a request.
-func (s *Server) invalidate(inode uint64) {
-	var note struct {
-		fuse.OutHeader
-		fuse.NotifyInvalInodeOut
-	}
-	note.OutHeader = fuse.OutHeader{Length: uint32(unsafe.Sizeof(note)), Status: -fuse.NOTIFY_INVAL_INODE}
-	note.NotifyInvalInodeOut = fuse.NotifyInvalInodeOut{Ino: inode, Off: -1}
-	s.withConnection(func() { _, _ = unix.Write(s.fd, bytesOf(&note)) }) // it fails if the inode is not cached
-}
-
 // bytesOf is a FUSE structure as the kernel reads it.
 func bytesOf[T any](v *T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v))
@@ -123,3 +144,11 @@ func bytesOf[T any](v *T) []byte {
 
 // as is a message from the kernel as the FUSE structure that it starts with.
 func as[T any](message []byte) *T { return (*T)(unsafe.Pointer(unsafe.SliceData(message))) }
+
+// parse is as for a message that may be too short.
+func parse[T any](message []byte) (in *T, whole bool) {
+	if uintptr(len(message)) < unsafe.Sizeof(*in) {
+		return nil, false
+	}
+	return as[T](message), true
+}

@@ -9,29 +9,51 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
 
-func (w *worker) read(in *fuse.ReadIn) {
+// The kernel names the lock owner of a transfer exactly when that goes around its cache.
+
+func (w *worker) read(message []byte) {
+	in, whole := parse[fuse.ReadIn](message)
+	if !whole || in.Size > buffer.MaxBytes {
+		w.send(as[fuse.InHeader](message), fuse.EINVAL, nil)
+		return
+	}
+	mode := volume.ReadMode{
+		Handle: in.Fh, Direct: in.Flags&syscall.O_DIRECT != 0, NoAtime: in.Flags&syscall.O_NOATIME != 0,
+		Cached: in.ReadFlags&fuse.READ_LOCKOWNER == 0,
+	}
+	if !mode.Cached {
+		w.thread.Remember()
+		w.server.willWait() // see send
+	}
 	out := buffer.Get(int(in.Size))
 	defer out.Put()
-	n, err := w.volume.Read(&w.caller, in.NodeId, out.Bytes[:in.Size], int64(in.Offset), in.Flags&syscall.O_DIRECT != 0)
+	n, err := w.volume.Read(&w.caller, w.inode, out.Bytes[:in.Size], int64(in.Offset), mode)
 	if err != nil {
 		n = 0
 	}
 	w.send(&in.InHeader, w.status(err), out.Bytes[:n])
 }
 
-func (w *worker) write(in *fuse.WriteIn, data []byte) {
-	mode := volume.WriteMode{Direct: in.Flags&syscall.O_DIRECT != 0, Uncached: handle(in.Fh).uncached()}
+func (w *worker) write(message []byte) {
+	in, whole := parse[fuse.WriteIn](message)
+	if !whole || int(in.Size) != len(message)-writeHeaderBytes {
+		w.send(as[fuse.InHeader](message), fuse.EINVAL, nil)
+		return
+	}
+	mode := volume.WriteMode{
+		Direct: in.Flags&syscall.O_DIRECT != 0, Uncached: in.WriteFlags&fuse.WRITE_LOCKOWNER != 0,
+		Unprivileged: in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
+	}
 	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
 		// Pages of a shared mapping: whoever started their write-back, they have nowhere else to go.
-		mode, w.pid = volume.WriteMode{Whole: true}, 0
+		mode, w.thread = volume.WriteMode{Mapped: true}, 0
+	} else if mode.Uncached {
+		w.thread.Remember()
 	}
-	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
-		w.volume.DropPrivileges(in.NodeId)
-	}
-	n, err := w.volume.Write(&w.caller, in.NodeId, data, int64(in.Offset), mode)
+	n, err := w.volume.Write(&w.caller, w.inode, message[writeHeaderBytes:], int64(in.Offset), mode)
 	// After a write through its cache the kernel sends an FSYNC itself.
-	if err == nil && in.Flags&syscall.O_DSYNC != 0 && (mode.Direct || mode.Uncached) {
-		err = w.volume.Fsync(&w.caller, in.NodeId, handle(in.Fh).number(), in.Flags&syscall.O_SYNC != syscall.O_SYNC)
+	if err == nil && in.Flags&syscall.O_DSYNC != 0 && mode.Uncached {
+		err = w.volume.Fsync(&w.caller, w.inode, in.Fh, in.Flags&syscall.O_SYNC != syscall.O_SYNC)
 	}
 	if err != nil {
 		w.send(&in.InHeader, w.status(err), nil)

@@ -3,7 +3,6 @@ package server
 import (
 	"errors"
 	"log/slog"
-	"runtime/debug"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -13,11 +12,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/process"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
 
 // The opcodes that are looked at here; go-fuse keeps its own names to itself.
 const (
+	opForget      = 2
 	opRead        = 15
 	opWrite       = 16
 	opGetXattr    = 22
@@ -27,15 +29,17 @@ const (
 	opInterrupt   = 36
 	opIoctl       = 39
 	opReadDirPlus = 44
+	opSyncFS      = 50
 )
 
 const (
+	inHeaderBytes  = int(unsafe.Sizeof(fuse.InHeader{}))
 	outHeaderBytes = int(unsafe.Sizeof(fuse.OutHeader{}))
 	// maxBackground is how many asynchronous requests, libaio's and read-ahead, the kernel sends at once.
 	maxBackground = 512
 )
 
-// A worker answers one request at a time. It is that request's volume.Thread, and go-fuse's
+// A worker answers one request at a time. It is that request's volume.Thread and volume.Program, and go-fuse's
 // RawFileSystem for it.
 type worker struct {
 	fuse.RawFileSystem // answers ENOSYS to what we leave to the kernel, such as locks
@@ -43,9 +47,10 @@ type worker struct {
 	server      *Server
 	volume      *volume.Volume
 	caller      volume.Caller
-	pid         uint32 // the thread that waits for the answer; 0 if none must be assumed to
-	seat        *seat  // in which it read the request
-	parked      bool   // it has handed that seat over
+	inode       uint64         // that the request is about
+	thread      process.Thread // that waits for the answer; 0 if none must be assumed to
+	seat        *seat          // in which it read the request
+	parked      bool           // it has handed that seat over
 	pinnedBytes atomic.Int64
 	protocol    *fuse.ProtocolServer
 	reply       struct {
@@ -57,7 +62,7 @@ type worker struct {
 
 func newWorker(s *Server) *worker {
 	w := &worker{RawFileSystem: fuse.NewDefaultRawFileSystem(), server: s, volume: s.volume}
-	w.caller.Thread = w
+	w.caller.Thread, w.caller.Program = w, w
 	return w
 }
 
@@ -69,31 +74,63 @@ func (w *worker) WillPark() {
 	}
 }
 
-func (w *worker) Gone() bool { return w.server.stopping.Load() || w.pid != 0 && dying(w.pid) }
+func (w *worker) Gone() bool { return w.server.stopping.Load() || w.thread != 0 && w.thread.Dying() }
 
+// The kernel names the user only of a request that makes a file, since the mount may be ID-mapped.
+
+func (w *worker) InGroup(gid uint32) bool { return w.thread.InGroup(gid) }
+
+func (w *worker) Capable(capability int) bool { return w.thread.Capable(capability) }
+
+func (w *worker) SkipsAtime() bool { return w.thread.SeesNoatime(w.server.mount.Device()) }
+
+// answer takes a message with a whole header. A bug that it meets ends the connection, which fails the request.
 func (w *worker) answer(message []byte) {
+	defer w.volume.Contain(nil)
 	header := as[fuse.InHeader](message)
-	w.caller.UID, w.caller.GID, w.pid = header.Uid, header.Gid, header.Pid
+	w.caller.UID, w.caller.GID, w.thread, w.inode = header.Uid, header.Gid, process.Thread(header.Pid), header.NodeId
+	if w.volume.Fault() != nil {
+		return
+	}
 	switch header.Opcode {
 	case opRead:
-		w.read(as[fuse.ReadIn](message))
+		w.read(message)
 	case opWrite:
-		w.write(as[fuse.WriteIn](message), message[writeHeaderBytes:])
+		w.write(message)
+	case opSyncFS:
+		w.send(header, w.syncFS(), nil)
 	case opInterrupt:
 		// Any signal interrupts, and a file system's calls must not fail for one. This answer stops
-		// the kernel from telling us; a request that waits long looks for itself (see dying).
+		// the kernel from telling us; a request that waits long looks for itself (see Gone).
 		w.send(header, fuse.ENOSYS, nil)
 	case opIoctl:
 		w.send(header, fuse.Status(syscall.ENOTTY), nil)
 	case opInit:
-		greeting := slices.Clone(message)
-		w.server.features.Store(as[fuse.InitIn](message).Flags64())
+		w.greet(message)
+	case opForget:
 		w.decode(message)
-		w.server.init.Store(&greeting)
-		close(w.server.ready)
 	default:
+		header.NodeId = 0 // go-fuse would keep one name in the root for itself
 		w.decode(message)
 	}
+}
+
+func (w *worker) greet(message []byte) {
+	s, greeting := w.server, slices.Clone(message)
+	var in fuse.InitIn // shorter before Linux 5.17
+	copy(bytesOf(&in), message)
+	if s.init.Load() != nil {
+		w.send(&in.InHeader, fuse.EIO, nil)
+		return
+	}
+	s.features.Store(in.Flags64())
+	// The first request may come, to another worker, as soon as the answer is sent.
+	if w.protocol = w.newProtocol(); s.init.CompareAndSwap(nil, &greeting) {
+		defer close(s.ready)
+	}
+	w.decode(message)
+	// The root was made before the kernel knew of access control lists, and caches its own only after this.
+	s.invalidate(meta.RootInode, -1, 0)
 }
 
 // decode has go-fuse call the request's handler.
@@ -101,11 +138,15 @@ func (w *worker) decode(message []byte) {
 	size := 0
 	switch as[fuse.InHeader](message).Opcode {
 	case opReadDir, opReadDirPlus:
-		size = int(as[fuse.ReadIn](message).Size)
+		if in, whole := parse[fuse.ReadIn](message); whole {
+			size = int(min(in.Size, buffer.MaxBytes))
+		}
 	case opGetXattr, opListXattr:
-		size = int(as[fuse.GetXAttrIn](message).Size)
+		if in, whole := parse[fuse.GetXAttrIn](message); whole {
+			size = int(min(in.Size, buffer.MaxBytes))
+		}
 	}
-	out := buffer.Get(max(min(size, buffer.MaxBytes), unix.PathMax) + buffer.Page)
+	out := buffer.Get(max(size, unix.PathMax) + buffer.Page)
 	defer out.Put()
 	if w.protocol == nil {
 		w.protocol = w.newProtocol()
@@ -114,7 +155,9 @@ func (w *worker) decode(message []byte) {
 		}
 	}
 	n, status := w.protocol.HandleRequest([][]byte{message}, [][]byte{out.Bytes})
-	if !status.Ok() {
+	if w.volume.Fault() != nil {
+		return
+	} else if !status.Ok() {
 		w.send(as[fuse.InHeader](message), status, nil)
 	} else if n > 0 {
 		_, err := unix.Write(w.server.fd, out.Bytes[:n])
@@ -131,15 +174,12 @@ func (w *worker) newProtocol() *fuse.ProtocolServer {
 		ExplicitDataCacheControl: true,
 		EnableSymlinkCaching:     true,
 		EnableAcl:                true,
+		IDMappedMount:            true,
 		ExtraCapabilities: fuse.CAP_ASYNC_DIO | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_DONT_MASK | fuse.CAP_READDIRPLUS_AUTO |
-			fuse.CAP_SETXATTR_EXT | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
+			fuse.CAP_SETXATTR_EXT | fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_EXPORT_SUPPORT,
 		DisabledCapabilities: fuse.CAP_PASSTHROUGH | fuse.CAP_NO_OPEN_SUPPORT,
 		Logger:               slog.NewLogLogger(w.server.log.Handler(), slog.LevelDebug),
-		// A handler that panics may hold a lock or have made half a change. Dying loses less.
-		PanicHandler: func(cause any) fuse.Status {
-			w.server.log.Error("a request handler panicked", "cause", cause, "stack", string(debug.Stack()))
-			panic(cause)
-		},
+		PanicHandler:         func(cause any) fuse.Status { panic(cause) }, // on to answer
 	})
 }
 
@@ -149,7 +189,8 @@ func (w *worker) send(to *fuse.InHeader, status fuse.Status, body []byte) {
 	w.vector[0].Base, w.vector[1].Base = (*byte)(unsafe.Pointer(&w.reply)), unsafe.SliceData(body)
 	w.vector[0].SetLen(outHeaderBytes)
 	w.vector[1].SetLen(len(body))
-	_, _, errno := unix.RawSyscall(unix.SYS_WRITEV, uintptr(w.server.fd), uintptr(unsafe.Pointer(&w.vector)), uintptr(len(w.vector)))
+	// It can block, when the answer goes to a mapped page that is being written back.
+	_, _, errno := unix.Syscall(unix.SYS_WRITEV, uintptr(w.server.fd), uintptr(unsafe.Pointer(&w.vector)), uintptr(len(w.vector)))
 	if w.vector[1].Base = nil; errno != 0 {
 		w.sent(errno)
 	}

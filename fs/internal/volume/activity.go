@@ -62,7 +62,7 @@ func (v *Volume) SaveHeat(heat map[uint64][]byte) error {
 			changes = append(changes, meta.Change{Key: v.keys.Of(meta.HeatKind, inode), Value: note, Delete: note == nil})
 		}
 	}
-	return v.host.DB.WriteMany(changes, 0)
+	return v.host.DB.WriteMany(changes)
 }
 
 // LoadHeat returns all that SaveHeat has stored.

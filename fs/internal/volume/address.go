@@ -13,7 +13,7 @@ import (
 // addressMask keeps addresses, and their differences, far from overflow.
 const addressMask = 1<<60 - 1
 
-func wholePages(bytes int64) int64 { return (bytes + backing.PageSize - 1) &^ (backing.PageSize - 1) }
+func wholePages(bytes int64) int64 { return extent.RoundUp(bytes, backing.PageSize) }
 
 // addressLocked is where a range of n would start on the reference. The caller holds n.mu.
 //

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"errors"
 	"syscall"
 
 	"github.com/vsdfs/vsdfs/fs/internal/acl"
@@ -18,6 +19,19 @@ func (v *Volume) GetAttr(inode uint64) (Attr, error) {
 	return n.attr(), nil
 }
 
+// Stat is GetAttr for a program, whose count of blocks must include what it has stored to a mapping.
+func (v *Volume) Stat(c *Caller, inode uint64) (Attr, error) {
+	a, err := v.GetAttr(inode)
+	if err != nil || !a.Provisional {
+		return a, err
+	}
+	if n, err := v.opened(inode); err == nil && v.revealData(c, n) != nil {
+		a.Used = max(a.Used, wholePages(a.Size)) // too many are safe, and too few are not
+		return a, nil
+	}
+	return v.GetAttr(inode)
+}
+
 // An AttrChange sets the attributes that are not nil, and always the ctime.
 type AttrChange struct {
 	Mode, UID, GID *uint32
@@ -29,8 +43,19 @@ type AttrChange struct {
 
 // SetAttr changes a file's attributes and returns them.
 func (v *Volume) SetAttr(c *Caller, inode uint64, change AttrChange) (Attr, error) {
-	if change.Size != nil {
+	var dropped uint32
+	if change.DropPrivileges {
+		if a, err := v.GetAttr(inode); err == nil {
+			dropped = c.privilegesLost(a.Mode, a.GID)
+		}
+	}
+	if change.Size != nil { // the kernel holds its write-back until it has the answer
 		if err := v.truncate(c, inode, *change.Size); err != nil {
+			return Attr{}, err
+		}
+	} else if n, err := v.opened(inode); err == nil && change.Mtime != nil {
+		// Earlier stores to a mapping would set the time when they arrive.
+		if err := v.writeBack(c, n); errors.Is(err, syscall.EINTR) {
 			return Attr{}, err
 		}
 	}
@@ -49,10 +74,7 @@ func (v *Volume) SetAttr(c *Caller, inode uint64, change AttrChange) (Attr, erro
 		}
 	}
 	v.updateLocked(n, func(r *meta.Inode) {
-		if change.DropPrivileges {
-			dropPrivileges(r)
-		}
-		if change.Mode != nil {
+		if r.Mode &^= dropped; change.Mode != nil {
 			r.Mode = r.Mode&syscall.S_IFMT | *change.Mode&0o7777
 		}
 		if list != nil {
@@ -72,36 +94,5 @@ func (v *Volume) SetAttr(c *Caller, inode uint64, change AttrChange) (Attr, erro
 func assign[T any](field, value *T) {
 	if value != nil {
 		*field = *value
-	}
-}
-
-// dropPrivileges reports whether it had any to drop. Without group execute, setgid grants nothing.
-func dropPrivileges(r *meta.Inode) bool {
-	bits := uint32(syscall.S_ISUID)
-	if r.Mode&syscall.S_IXGRP != 0 {
-		bits |= syscall.S_ISGID
-	}
-	if r.IsDir() || r.Mode&bits == 0 {
-		return false
-	}
-	r.Mode &^= bits
-	return true
-}
-
-// DropPrivileges clears an open file's setuid and setgid bits before its contents change.
-func (v *Volume) DropPrivileges(inode uint64) {
-	n, err := v.opened(inode)
-	if err != nil {
-		return
-	}
-	n.mu.Lock()
-	dropped := dropPrivileges(&n.Inode)
-	if dropped {
-		v.touchLocked(n)
-		n.vitalBatch = n.batch
-	}
-	n.mu.Unlock()
-	if dropped {
-		v.notifyChanged(inode)
 	}
 }

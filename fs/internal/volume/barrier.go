@@ -1,9 +1,9 @@
 package volume
 
 import (
-	"strings"
 	"time"
 
+	"github.com/vsdfs/vsdfs/fs/internal/changelog"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/qos"
 )
@@ -13,6 +13,21 @@ import (
 type barrier struct {
 	replacement *node // held
 	replaced    uint64
+}
+
+// addBarrierLocked is part of an operation that puts a file in place of another.
+func (v *Volume) addBarrierLocked(replacement *node, replaced uint64) {
+	if replacement.syncGoal().reached() {
+		return
+	}
+	replacement.users.Add(1)
+	v.barriers = append(v.barriers, barrier{replacement, replaced})
+	s := replacement.currentSite()
+	logged := changelog.Barrier{Backing: s.disk.ID, Replaced: replaced}
+	if s.responsive() && !replacement.failed() {
+		logged.Cache = s.disk.Condition().Cache
+	}
+	v.changes.AddBarrier(logged)
 }
 
 // clearBarriers syncs the replacements. Where that fails or hangs the commit goes on all the
@@ -25,12 +40,7 @@ func (v *Volume) clearBarriers(barriers []barrier) {
 	for i, b := range barriers {
 		goals[i] = b.replacement.syncGoal()
 	}
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_ = v.syncData(new(Caller), goals, qos.Work{Kind: qos.Sync}) // each goal is checked below
-	}()
-	v.awaitGoals(done, goals)
+	v.awaitGoals(v.aside(func() error { return v.syncData(new(Caller), goals, qos.Work{Kind: qos.Sync}) }), goals)
 	for i, b := range barriers {
 		if !goals[i].reached() || b.replacement.failed() {
 			v.mu.Lock()
@@ -38,7 +48,7 @@ func (v *Volume) clearBarriers(barriers []barrier) {
 			v.mu.Unlock()
 		}
 		// Releasing may drop the node, which may wait for the commit that is under way.
-		if n := b.replacement; !v.tasks.spawn(func() { v.release(new(Caller), n) }) {
+		if n := b.replacement; !v.spawn(func() { v.release(new(Caller), n) }) {
 			n.users.Add(-1)
 		}
 	}
@@ -48,25 +58,23 @@ func (v *Volume) clearBarriers(barriers []barrier) {
 var sparedMark = []byte{1}
 
 // markSpared puts that mark on the changes that would condemn what a failed barrier has spared.
-func (v *Volume) markSpared(changes []meta.Change) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if len(v.spared) == 0 {
+func markSpared(changes []meta.Change, spared map[uint64]bool) {
+	if len(spared) == 0 {
 		return
 	}
-	orphans, garbage := v.keys.All(meta.OrphanKind), v.keys.All(meta.GarbageKind)
 	for i, c := range changes {
-		if !c.Delete && (strings.HasPrefix(c.Key, orphans) || strings.HasPrefix(c.Key, garbage)) && v.spared[meta.KeyInode(c.Key)] {
+		_, kind, _ := meta.ParseKey(c.Key)
+		if !c.Delete && (kind == meta.OrphanKind || kind == meta.GarbageKind) && spared[meta.KeyInode(c.Key)] {
 			changes[i].Value = sparedMark
 		}
 	}
 }
 
-// awaitGoals waits until done is closed, or every goal left is on a backing that does not answer.
-func (v *Volume) awaitGoals(done <-chan struct{}, goals []syncGoal) {
+// awaitGoals waits until the sync is done, or every goal left is on a backing that does not answer.
+func (v *Volume) awaitGoals(done <-chan error, goals []syncGoal) {
 	ticker := time.NewTicker(patience)
 	defer ticker.Stop()
-	for hopeful := true; hopeful; {
+	for hopeful := true; hopeful && v.Fault() == nil; {
 		select {
 		case <-done:
 			return

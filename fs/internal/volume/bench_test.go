@@ -49,7 +49,7 @@ func unmounted(t testing.TB) *Volume {
 // transfers returns a read and the two kinds of write of one page of an open file.
 func transfers(t testing.TB) map[string]func() {
 	v, c, page := unmounted(t), new(Caller), make([]byte, backing.PageSize)
-	a, _, err := v.Create(c, NewFile{Parent: meta.RootInode, Name: "f", Mode: syscall.S_IFREG})
+	a, _, err := v.Create(c, NewFile{Parent: meta.RootInode, Name: "f", Mode: syscall.S_IFREG}, OpenMode{})
 	if err == nil {
 		_, err = v.Write(c, a.Number, page, 0, WriteMode{})
 	}
@@ -62,7 +62,7 @@ func transfers(t testing.TB) map[string]func() {
 		}
 	}
 	return map[string]func(){
-		"read":           func() { check(v.Read(c, a.Number, page, 0, false)) },
+		"read":           func() { check(v.Read(c, a.Number, page, 0, ReadMode{})) },
 		"buffered-write": func() { check(v.Write(c, a.Number, page, 0, WriteMode{})) },
 		"direct-write":   func() { check(v.Write(c, a.Number, page, 0, WriteMode{Direct: true})) },
 	}

@@ -25,10 +25,19 @@ type Thread interface {
 	Gone() bool
 }
 
+// A Program is who makes a request. Asking it anything is slow, so no lock may be held.
+type Program interface {
+	InGroup(gid uint32) bool
+	Capable(capability int) bool
+	// SkipsAtime reports whether it sees the volume through a noatime mount.
+	SkipsAtime() bool
+}
+
 // A Caller is the maker of one request at a time. The zero value is the daemon itself.
 type Caller struct {
-	UID, GID uint32
+	UID, GID uint32 // known only when it makes a file
 	Thread   Thread
+	Program  Program
 	turn     qos.Turn
 	doubt    time.Duration // between two checks of a wait
 	doubtAt  time.Time     // the next one
@@ -53,6 +62,12 @@ func (c *Caller) willPark() {
 	if c.Thread != nil {
 		c.Thread.WillPark()
 	}
+}
+
+func (c *Caller) inGroup(gid uint32) bool { return c.Program == nil || c.Program.InGroup(gid) }
+
+func (c *Caller) capable(capability int) bool {
+	return c.Program == nil || c.Program.Capable(capability)
 }
 
 func (v *Volume) gone(c *Caller) bool { return v.closing.Load() || c.Thread != nil && c.Thread.Gone() }
@@ -83,6 +98,25 @@ func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
 		c.doubt = min(2*c.doubt, maxPatience)
 		c.doubtAt = time.Now().Add(c.doubt)
 		timer.Reset(c.doubt)
+	}
+}
+
+// awaitResult waits for a result, unless the caller goes or hopeless gives an error first.
+func (v *Volume) awaitResult(c *Caller, result <-chan error, hopeless func() error) error {
+	c.willPark()
+	ticker := time.NewTicker(patience)
+	defer ticker.Stop()
+	for {
+		select {
+		case err := <-result:
+			return err
+		case <-ticker.C:
+		}
+		if v.gone(c) {
+			return syscall.EINTR
+		} else if err := hopeless(); err != nil {
+			return err
+		}
 	}
 }
 

@@ -1,10 +1,11 @@
 package volume
 
 import (
+	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
@@ -28,6 +29,7 @@ const (
 type committer struct {
 	durable atomic.Uint64 // the number of the last durable batch
 	armed   atomic.Bool
+	warned  atomic.Bool // of trouble with the change log
 	problem atomic.Pointer[string]
 
 	mu      sync.Mutex
@@ -49,39 +51,11 @@ type round struct {
 
 type batch struct {
 	number       uint64
-	changes      []meta.Change
-	atomic       int
+	changes      []meta.Change // which stand or fall together
+	loose        []meta.Change // nodes that only the data path has changed
 	reservedUpTo uint64
 	barriers     []barrier
 	condemned    []garbage
-}
-
-// begin locks mu for a change, once the open batch has room for it. Unlock with end.
-func (v *Volume) begin(c *Caller, grows bool) error {
-	if grows && v.host.DB.Low() {
-		return syscall.ENOSPC
-	}
-	for {
-		v.mu.Lock()
-		changes, bytes := v.journal.Pending()
-		if max(changes, len(v.barriers)) < maxBatchChanges && bytes < maxBatchBytes && (!grows || v.nextInode < v.reservedUpTo) {
-			return nil
-		}
-		v.mu.Unlock()
-		if err := v.commit(c, false); err != nil {
-			return err
-		}
-	}
-}
-
-func (v *Volume) end() {
-	changes, bytes := v.journal.Pending()
-	v.unlock()
-	if changes >= maxBatchChanges/2 || bytes >= maxBatchBytes/2 {
-		v.requestCommit(false)
-	} else if changes > 0 {
-		v.commitSoon()
-	}
 }
 
 // touchLocked has the next commit store n, whose lock the caller holds.
@@ -124,7 +98,7 @@ func (v *Volume) requestCommit(sync bool) *round {
 	}
 	k.next.sync = k.next.sync || sync
 	if !k.running {
-		k.running = v.tasks.spawn(v.runCommits)
+		k.running = v.spawn(v.runCommits)
 	}
 	return k.next
 }
@@ -147,6 +121,9 @@ func (v *Volume) runCommits() {
 			}
 			v.commitSoon()
 		}
+		if v.changes.Missing() > 0 && !k.warned.Swap(true) {
+			v.log.Warn("cannot write the change log; changes wait for a commit instead", "error", v.changes.Err())
+		}
 		close(r.done)
 	}
 }
@@ -163,7 +140,7 @@ func (v *Volume) commitNow(sync, always bool) error {
 		}
 	}
 	if k.sealed = v.seal(always); k.sealed == nil {
-		return nil
+		return v.Fault()
 	}
 	return v.writeSealed(sync)
 }
@@ -173,40 +150,57 @@ func (v *Volume) seal(always bool) *batch {
 	defer v.mu.Unlock()
 	k := &v.committer
 	k.mu.Lock()
-	touched := k.touched
-	if pending, _ := v.journal.Pending(); pending+len(touched) == 0 && !always && v.nextInode < v.reservedUpTo {
-		k.mu.Unlock()
+	pending, _ := v.journal.Pending()
+	idle := pending+len(k.touched) == 0 && !always && v.nextInode < v.reservedUpTo && v.changes.Missing() < k.open
+	k.mu.Unlock()
+	if idle || v.Fault() != nil {
 		return nil
 	}
-	b := &batch{number: k.open, barriers: v.barriers, condemned: v.condemned}
+	// The log goes first: a node that is logged in this batch must be in it, and one more does no harm.
+	v.changes.Seal()
+	k.mu.Lock()
+	b, touched := &batch{number: k.open, barriers: v.barriers, condemned: v.condemned}, k.touched
 	k.open, k.touched = k.open+1, nil
 	k.mu.Unlock()
 
 	v.barriers, v.condemned = nil, nil
 	b.changes = v.journal.Seal()
-	b.atomic = len(b.changes) + 1
 	for _, n := range touched {
-		n.mu.Lock()
-		if n.touched = false; !n.dropped {
-			b.changes = append(b.changes, meta.Change{Key: v.keys.Of(meta.InodeKind, n.inode), Value: n.Encode()})
-		}
-		n.mu.Unlock()
+		b.store(n, v.keys.Of(meta.InodeKind, n.inode))
 	}
 	// The counters are taken last, so that they cover every address that those nodes hold.
 	counters := v.countersLocked()
+	if !counters.Clean {
+		counters.Log, counters.Batch = v.changes.ID(), b.number
+	}
 	b.reservedUpTo = counters.ReservedInodes
-	b.changes = slices.Insert(b.changes, 0, meta.Put(v.keys.All(meta.CountersKind), counters))
+	b.changes = append(b.changes, meta.Put(v.keys.All(meta.CountersKind), counters))
 	return b
+}
+
+// store adds a touched node to the batch, whose changes are in order of key.
+func (b *batch) store(n *node, key string) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.touched = false; n.dropped {
+		return
+	}
+	change := meta.Change{Key: key, Value: n.Encode()}
+	if i, found := slices.BinarySearchFunc(b.changes, key, func(c meta.Change, key string) int { return strings.Compare(c.Key, key) }); found {
+		b.changes[i] = change
+	} else {
+		b.loose = append(b.loose, change)
+	}
 }
 
 func (v *Volume) countersLocked() meta.Counters {
 	c := meta.Counters{
-		NextInode: v.nextInode, ReservedInodes: max(v.nextInode+inodeReservation, v.unborn[1]),
+		NextInode: v.nextInode, ReservedInodes: v.nextInode + inodeReservation,
 		NextAddress: v.nextAddress.Load(), Clean: v.clean,
 		Inodes: v.inodes.Load(), XattrBytes: v.xattrBytes.Load(), Backings: map[uint32]meta.Footprint{},
 	}
 	for _, s := range *v.sites.Load() {
-		f := meta.Footprint{Bytes: s.bytes.Load(), Files: s.files.Load(), Unswept: s.unswept.Load() && !s.disk.Removed.Load()}
+		f := meta.Footprint{Bytes: s.bytes.Load(), Files: s.files.Load(), Lost: s.lostFiles.Load(), Unswept: s.unswept.Load() && !s.disk.Removed.Load()}
 		if f != (meta.Footprint{}) {
 			c.Backings[s.disk.ID] = f
 		}
@@ -219,14 +213,13 @@ func (v *Volume) writeSealed(sync bool) error {
 	b := k.sealed
 	v.clearBarriers(b.barriers)
 	b.barriers = nil
-	v.markSpared(b.changes)
-	if err := step.Reach("commit.write"); err != nil {
+	if err := errors.Join(v.Fault(), step.Reach("commit.write")); err != nil {
 		return err
 	}
-	done := v.payForCommit(len(b.changes), sync)
-	err := v.host.DB.WriteMany(b.changes, b.atomic)
-	done()
-	if err != nil {
+	v.mu.Lock()
+	markSpared(b.changes, v.spared)
+	v.mu.Unlock()
+	if err := v.writeBatch(b, sync); err != nil {
 		return err
 	}
 	k.sealed = nil
@@ -235,10 +228,28 @@ func (v *Volume) writeSealed(sync bool) error {
 	v.reservedUpTo = b.reservedUpTo
 	k.durable.Store(b.number)
 	v.mu.Unlock()
+	v.changes.Committed()
+	v.leavePosition()
 	for _, g := range b.condemned {
 		g.site.condemn(g)
 	}
 	return nil
+}
+
+func (v *Volume) writeBatch(b *batch, sync bool) error {
+	defer v.payForCommit(len(b.changes)+len(b.loose), sync)()
+	return v.host.DB.WriteMany(b.loose, b.changes...)
+}
+
+// leavePosition tells the volume's home, and the other backings that it has changed, how far the
+// database has come. An older copy of it is then found out.
+func (v *Volume) leavePosition() {
+	home := v.settings.Load().Home
+	for _, s := range *v.sites.Load() {
+		if s.changed.Swap(false) || s.disk.ID == home {
+			s.disk.NoteCommit(v.host.DB.Commits())
+		}
+	}
 }
 
 // payForCommit charges the volume for a commit, and waits for its turn if the state folder lies
@@ -266,4 +277,9 @@ func (v *Volume) payForCommit(changes int, sync bool) (done func()) {
 }
 
 // Commit makes every change of names and attributes so far durable.
-func (v *Volume) Commit() error { return v.commit(new(Caller), false) }
+func (v *Volume) Commit() error {
+	if err := v.Fault(); err != nil {
+		return err
+	}
+	return v.commit(new(Caller), false)
+}

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"sync"
@@ -66,7 +67,7 @@ func (m *move) allocate() error {
 			if more = start < end && (start < m.size || a.Size <= m.size); !more {
 				return nil
 			}
-			off = min(end, start+allocateStep)
+			off = start + min(end-start, allocateStep)
 			return m.copy.Allocate(unix.FALLOC_FL_KEEP_SIZE, start, off-start)
 		})
 		if errors.Is(err, syscall.EOPNOTSUPP) {
@@ -94,10 +95,12 @@ func (m *move) copyData() error {
 			}
 			return err
 		})
-		if err != nil || r.Start >= m.size {
+		if err != nil {
 			return err
+		} else if r.Start >= m.size {
+			return m.checkSource()
 		}
-		r.End = min(r.Start+chunk, wholePages(m.size))
+		r.End = r.Start + min(chunk, wholePages(m.size)-r.Start)
 		err = m.source.inTurn(m.caller, m.queueOn(m.source), m.work(learn.Read, r), func() error {
 			return m.onSource(func(source *backing.File) (err error) {
 				r.End, err = m.copyRange(source, r, b.Bytes)
@@ -114,6 +117,16 @@ func (m *move) copyData() error {
 			m.progress(copied)
 		}
 	}
+}
+
+// checkSource makes sure that the end of the source's data was not that of a file cut short.
+func (m *move) checkSource() error {
+	v, n := m.source.volume, m.node
+	if err := v.seize(n, m.source); err != nil {
+		return err
+	}
+	defer n.io.Unlock()
+	return cmp.Or(v.checkLength(n, m.source), n.intact())
 }
 
 // copyRange copies r up to the first hole, and returns where it stopped.
@@ -134,7 +147,8 @@ func (m *move) copyRange(source *backing.File, r extent.Range, buf []byte) (end 
 	if err != nil {
 		return 0, err
 	} else if count < due {
-		return 0, syscall.EIO
+		m.source.volume.setLost(m.node, m.source, true)
+		return 0, m.source.lossOf(m.node)
 	}
 	if _, err := m.copy.WriteAt(buf[:count], r.Start, false); err != nil {
 		return 0, err
@@ -214,6 +228,7 @@ func (f *flushes) start(queue *qos.Queue, r extent.Range) {
 	work := m.work(learn.Write, r)
 	f.slots <- struct{}{}
 	f.running.Go(func() {
+		defer m.source.volume.Contain(nil)
 		defer func() { <-f.slots }()
 		_ = m.fail(m.target.inTurn(new(Caller), queue, work, func() error { // nil before the placement
 			if !m.target.disk.Real() {

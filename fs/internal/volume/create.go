@@ -5,6 +5,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/fs/internal/acl"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/step"
 )
 
 const maxLinks = 65000
@@ -33,17 +34,17 @@ func (v *Volume) Make(c *Caller, f NewFile) (Attr, error) {
 }
 
 // Create is Make and Open in one, for a regular file.
-func (v *Volume) Create(c *Caller, f NewFile) (Attr, Opened, error) {
+func (v *Volume) Create(c *Caller, f NewFile, mode OpenMode) (a Attr, handle uint64, err error) {
 	if err := v.beginBirth(c); err != nil {
-		return Attr{}, Opened{}, err
+		return Attr{}, 0, err
 	}
 	defer v.end()
 	n, err := v.makeLocked(c, f)
 	if err != nil {
-		return Attr{}, Opened{}, err
+		return Attr{}, 0, err
 	}
 	n.users.Add(1)
-	return v.exposeLocked(n), v.openHeld(n, false), nil
+	return v.exposeLocked(n), v.openHeld(n, mode), nil
 }
 
 // beginBirth is begin for a change that counts against the inode limit.
@@ -67,6 +68,7 @@ func (v *Volume) makeLocked(c *Caller, f NewFile) (*node, error) {
 		return nil, err
 	}
 	v.bearLocked(n, lists)
+	_ = step.Reach("name.make") // only a crash can stop it here
 	if f.Name == "" {
 		v.unlinkLocked(n, n.Btime)
 	} else {
@@ -160,7 +162,7 @@ func (v *Volume) Link(c *Caller, inode, parent uint64, name string) (Attr, error
 		return Attr{}, syscall.EMLINK
 	case a.Links == 0: // the kernel allows this for an O_TMPFILE alone
 		delete(v.orphans, inode)
-		v.journal.Delete(v.keys.Of(meta.OrphanKind, inode))
+		v.deleteLocked(v.keys.Of(meta.OrphanKind, inode))
 	case v.outOfInodes():
 		return Attr{}, syscall.ENOSPC
 	default:

@@ -2,7 +2,6 @@ package volume
 
 import (
 	"errors"
-	"fmt"
 	"syscall"
 
 	"github.com/vsdfs/vsdfs/backing"
@@ -45,15 +44,25 @@ func (v *Volume) seize(n *node, s *site) (err error) {
 	if moved {
 		err = errMoved
 	} else if n.file == nil {
-		var f *backing.File
-		if f, err = s.disk.Dir.OpenFile(s.id(n)); err == nil {
-			v.setFile(n, f)
-		} else if errors.Is(err, syscall.ENOENT) {
-			err = fmt.Errorf("the data of inode %d is missing from backing %q; stop the daemon and run 'vsdfs fsck'", n.inode, s.disk.Name)
-		}
+		err = v.openData(n, s)
 	}
 	if err != nil {
 		n.io.Unlock()
+	}
+	return err
+}
+
+func (v *Volume) openData(n *node, s *site) error {
+	f, err := s.disk.Dir.OpenFile(s.id(n))
+	if errors.Is(err, syscall.ENOENT) {
+		v.setLost(n, s, true)
+		return s.lossOf(n)
+	} else if err != nil {
+		return err
+	}
+	v.setFile(n, f)
+	if err = v.checkLength(n, s); err != nil {
+		v.setFile(n, nil)
 	}
 	return err
 }
@@ -64,7 +73,10 @@ func (v *Volume) setFile(n *node, f *backing.File) {
 		return
 	}
 	if n.file != nil {
-		n.file.Close()
+		if err := errors.Join(n.file.Release(), step.Reach("data.close")); err != nil {
+			v.log.Error("cannot write a file back", "inode", n.inode, "error", err)
+			n.fail(err)
+		}
 		v.host.handles.Add(-1)
 	}
 	n.file = f
@@ -173,8 +185,8 @@ func (v *Volume) createData(n *node, s *site) (*site, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.site, n.Backing = s, s.disk.ID
-	n.writes++
-	n.grown = true
+	n.grown, n.unlogged = true, true
+	n.changedLocked()
 	v.touchLocked(n)
 	n.vitalBatch = n.batch
 	return s, nil
@@ -184,6 +196,9 @@ func (v *Volume) createData(n *node, s *site) (*site, error) {
 func (s *site) createFile(n *node) (*backing.File, error) {
 	if err := step.Reach("data.create"); err != nil {
 		return nil, err
+	}
+	if !s.disk.ClaimInode() {
+		return nil, syscall.ENOSPC
 	}
 	f, err := s.disk.Dir.CreateFile(s.id(n))
 	if errors.Is(err, syscall.EEXIST) {
@@ -197,7 +212,8 @@ func (s *site) createFile(n *node) (*backing.File, error) {
 func (s *site) setAside(id backing.FileID, why string) error {
 	path, err := s.disk.Dir.SetAside(id)
 	if err == nil {
-		s.volume.log.Warn("set a data file aside", "path", path, "reason", why)
+		s.disk.SetAside.Add(1)
+		s.volume.log.Warn("set a data file aside; it is an ordinary file, to copy back or delete", "path", path, "reason", why)
 	}
 	return err
 }

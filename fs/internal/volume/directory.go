@@ -46,7 +46,7 @@ func (v *Volume) childLocked(parent uint64, name string) (dir, child *node, err 
 
 // addEntryLocked gives child a name in dir. The child's own link count is the caller's to change.
 func (v *Volume) addEntryLocked(dir *node, name string, child Attr, now meta.Time) {
-	v.journal.Set(v.keys.Entry(dir.inode, name), meta.Entry{Inode: child.Number, Type: child.Mode & syscall.S_IFMT}.Encode())
+	v.setLocked(v.keys.Entry(dir.inode, name), meta.Entry{Inode: child.Number, Type: child.Mode & syscall.S_IFMT}.Encode())
 	v.updateLocked(dir, func(d *meta.Inode) {
 		d.Entries++
 		if child.IsDir() {
@@ -57,7 +57,7 @@ func (v *Volume) addEntryLocked(dir *node, name string, child Attr, now meta.Tim
 }
 
 func (v *Volume) removeEntryLocked(dir *node, name string, child Attr, now meta.Time) {
-	v.journal.Delete(v.keys.Entry(dir.inode, name))
+	v.deleteLocked(v.keys.Entry(dir.inode, name))
 	v.updateLocked(dir, func(d *meta.Inode) {
 		d.Entries--
 		if child.IsDir() {
@@ -67,14 +67,26 @@ func (v *Volume) removeEntryLocked(dir *node, name string, child Attr, now meta.
 	})
 }
 
-// Lookup finds a name, and counts the answer as known to the kernel.
+// Lookup finds a name, and counts the answer as known to the kernel. The kernel asks for "." of any
+// file, and for "..", to follow a file handle.
 func (v *Volume) Lookup(parent uint64, name string) (Attr, error) {
 	v.mu.Lock()
 	defer v.unlock()
-	_, child, err := v.childLocked(parent, name)
+	var child *node
+	var err error
+	switch name {
+	case ".":
+		child, err = v.nodeLocked(parent)
+	case "..":
+		if child, err = v.dirLocked(parent); err == nil {
+			child, err = v.nodeLocked(child.Parent)
+		}
+	default:
+		_, child, err = v.childLocked(parent, name)
+	}
 	if err != nil {
 		return Attr{}, err
-	} else if child == nil {
+	} else if child == nil || v.orphans[child.inode] != nil {
 		return Attr{}, syscall.ENOENT
 	}
 	return v.exposeLocked(child), nil
@@ -96,6 +108,9 @@ func (v *Volume) ReadDir(inode, after uint64, visit func(e DirEntry, expose func
 	if err != nil {
 		return err
 	}
+	dir.mu.Lock()
+	dir.cached = true
+	dir.mu.Unlock()
 	dots := [...]DirEntry{
 		{".", meta.Entry{Inode: inode, Type: syscall.S_IFDIR}, 1},
 		{"..", meta.Entry{Inode: dir.Parent, Type: syscall.S_IFDIR}, 2},

@@ -15,6 +15,7 @@ type File struct {
 	Backing string // where its data is, or would go
 	Bytes   int64
 	Pinned  bool
+	Lost    bool
 }
 
 func (v *Volume) fileOf(a Attr) File {
@@ -22,7 +23,9 @@ func (v *Volume) fileOf(a Attr) File {
 	if id == 0 {
 		id = v.settings.Load().Home
 	}
-	return File{Inode: a.Number, Backing: v.site(id).disk.Name, Bytes: a.Used, Pinned: a.Flags&meta.Pinned != 0}
+	d := v.site(id).disk
+	lost := a.Backing != 0 && (d.Removed.Load() || a.Flags&meta.Lost != 0)
+	return File{Inode: a.Number, Backing: d.Name, Bytes: a.Used, Pinned: a.Flags&meta.Pinned != 0, Lost: lost}
 }
 
 // File describes a regular file.
@@ -50,22 +53,27 @@ func (v *Volume) Pin(inode uint64, pinned bool) error {
 	if _, err := v.File(inode); err != nil {
 		return err
 	}
+	if err := v.setPin(c, inode, pinned); err != nil {
+		return err
+	}
+	return v.commit(c, false)
+}
+
+func (v *Volume) setPin(c *Caller, inode uint64, pinned bool) error {
 	if err := v.begin(c, false); err != nil {
 		return err
 	}
+	defer v.end()
 	n, err := v.nodeLocked(inode)
-	if err == nil {
-		v.updateLocked(n, func(r *meta.Inode) {
-			if r.Flags &^= meta.Pinned; pinned {
-				r.Flags |= meta.Pinned
-			}
-		})
-	}
-	v.end()
 	if err != nil {
 		return ErrNotFound
 	}
-	return v.commit(c, false)
+	v.updateLocked(n, func(r *meta.Inode) {
+		if r.Flags &^= meta.Pinned; pinned {
+			r.Flags |= meta.Pinned
+		}
+	})
+	return nil
 }
 
 // Walk visits the regular files at or under a path from the volume's root. It follows no

@@ -1,7 +1,9 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -120,20 +122,22 @@ func (w *writeBehind) launch(r *run, slots chan struct{}, last bool) {
 	granted := queued && r.caller.turn.Ask(s.queue, r.work)
 	finish := func() {
 		if granted || queued && s.waitForTurn(&r.caller) == nil {
-			w.writeOut(r.pieces)
-			s.leave(&r.caller, r.work)
+			w.writeOut(r)
 		}
 		w.complete(r.pieces)
 		if slots != nil {
 			slots <- struct{}{}
 		}
 	}
-	if !queued || granted && (last || s.disk.Instant()) || !s.volume.tasks.spawn(finish) {
+	if !queued || granted && (last || s.disk.Instant()) || !s.volume.spawn(finish) {
 		finish()
 	}
 }
 
-func (w *writeBehind) writeOut(pieces []piece) {
+// writeOut uses the run's turn, and gives it back.
+func (w *writeBehind) writeOut(r *run) {
+	defer w.site.leave(&r.caller, r.work)
+	pieces := r.pieces
 	if !w.site.disk.Real() {
 		return
 	}
@@ -221,6 +225,18 @@ func (w *writeBehind) drain(c *Caller, nodes []*node) (thaw func(), err error) {
 		thaw()
 	}
 	return thaw, err
+}
+
+// flushAll writes out all that is dirty now.
+func (w *writeBehind) flushAll(c *Caller) error {
+	w.mu.Lock()
+	files := slices.Collect(maps.Values(w.files))
+	w.mu.Unlock()
+	slices.SortFunc(files, func(a, b *dirtyFile) int { return cmp.Compare(a.node.inode, b.node.inode) })
+	if err := w.flush(c, files, false); err != nil {
+		return err
+	}
+	return w.awaitInFlight(c, files)
 }
 
 // awaitInFlight waits for the pieces of the files that others have taken so far.

@@ -150,7 +150,9 @@ func (s *site) syncFiles(goals []syncGoal) (err error) {
 	for _, g := range synced {
 		n := g.node
 		n.mu.Lock()
-		n.synced = max(n.synced, g.writes)
+		if n.synced = max(n.synced, g.writes); n.synced == n.writes && n.site == s {
+			s.unsynced.removeLocked(n)
+		}
 		if n.Flags&meta.Anchored == 0 {
 			n.Flags |= meta.Anchored
 			s.volume.touchLocked(n)

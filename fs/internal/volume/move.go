@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"syscall"
@@ -170,11 +171,9 @@ func (m *move) check() error {
 func (m *move) recordIntent() error {
 	v := m.source.volume
 	m.target.reprieve(m.node.inode)
-	if err := v.begin(m.caller, false); err != nil {
+	if err := v.apply(m.caller, meta.Change{Key: v.keys.Garbage(m.node.inode, m.target.disk.ID)}); err != nil {
 		return err
 	}
-	v.journal.Set(v.keys.Garbage(m.node.inode, m.target.disk.ID), nil)
-	v.end()
 	return v.commit(m.caller, false)
 }
 
@@ -190,7 +189,10 @@ func (m *move) startMirror() (err error) {
 		return err
 	}
 	defer n.io.Unlock()
-	m.size = n.attr().Size
+	if err := cmp.Or(v.checkLength(n, m.source), n.intact()); err != nil {
+		return err
+	}
+	m.size = n.size()
 	if err := m.copy.Truncate(m.size); err != nil {
 		return err
 	}
@@ -213,9 +215,9 @@ func (m *move) syncCopy() error {
 func (m *move) place() error {
 	v, n := m.source.volume, m.node
 	m.syncMu.Lock() // no sync of the copy has an error yet to note
-	defer m.syncMu.Unlock()
 	v.mu.Lock()
 	defer v.end()
+	defer m.syncMu.Unlock() // before end, which may wait for a commit that syncs the file
 	m.mu.Lock()
 	err := m.err
 	m.placed = err == nil
@@ -223,13 +225,14 @@ func (m *move) place() error {
 	if err != nil {
 		return err
 	}
-	v.journal.Delete(v.keys.Garbage(n.inode, m.target.disk.ID))
-	v.journal.Set(v.keys.Garbage(n.inode, m.source.disk.ID), nil)
+	v.deleteLocked(v.keys.Garbage(n.inode, m.target.disk.ID))
+	v.setLocked(v.keys.Garbage(n.inode, m.source.disk.ID), nil)
 	v.updateLocked(n, func(r *meta.Inode) {
 		r.Backing = m.target.disk.ID
 		r.Flags |= meta.Anchored
 		n.vitalBatch = v.committer.open // only the copy's entry is known to be durable
 	})
+	m.target.changed.Store(true)
 	return nil
 }
 
@@ -265,12 +268,18 @@ func (m *move) switchFiles() (used int64) {
 	for _, r := range m.dirty.Ranges() {
 		m.target.dirty.add(n, r)
 	}
-	if m.err != nil { // a change failed on the copy since the placement, so it may be the shorter
-		defer v.remeasure(n, m.target, true, 0) //nolint:errcheck // the file's next fsync fails as it is
+	// The two file systems may count holes differently. If a change failed on the copy since the
+	// placement, that may also be the shorter.
+	if sparse := n.attr().Flags&meta.Sparse != 0; sparse || m.err != nil {
+		defer v.remeasure(n, m.target, true, 0) //nolint:errcheck // the count is then a little off
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.site = m.target
+	v.setLostLocked(n, false) // whatever became of the source, the copy was whole before
+	m.source.unsynced.removeLocked(n)
+	if n.site = m.target; n.writes > n.synced {
+		m.target.unsynced.addLocked(n)
+	}
 	m.source.bytes.Add(-n.Used)
 	m.source.files.Add(-1)
 	m.target.bytes.Add(n.Used)

@@ -30,15 +30,21 @@ type node struct {
 	batch      uint64 // holds its latest change
 	vitalBatch uint64 // holds its latest change without which its data cannot be found
 	touched    bool   // it is on the committer's list
+	unlogged   bool   // the data path has made a change that it must log before it answers
 	dropped    bool
 	site       *site // where its data is; changed under io as well
 	// The data is durable if synced has reached writes.
 	writes, synced uint64
 	grown          bool // its length or its blocks changed since it was synced
-	bypassed       bool // a write went around the mount's cache
+	listed         bool // among its site's unsynced files
 	timesUnseen    bool // nobody has asked for its attributes since a write set its times
 	lastEnd        int64
 	failure        *failure
+	cached         bool // the mount's cache may hold some of it
+	cache          *cachedFile
+	noCapabilities bool // it is known to have none
+	skipsAtime     bool // which holds for reads through atimeHandle
+	atimeHandle    uint64
 
 	// io is shared by all I/O on the data file, and held alone to close, resize or switch it.
 	io   sync.RWMutex
@@ -52,13 +58,30 @@ type node struct {
 type Attr struct {
 	Number uint64
 	meta.Inode
+	// Provisional attributes may miss a store to a mapping, and must not be cached; see Stat.
+	Provisional bool
 }
 
 func (n *node) attr() Attr {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.timesUnseen = false
-	return Attr{n.inode, n.Inode}
+	return Attr{n.inode, n.Inode, n.mayHideDataLocked()}
+}
+
+func (n *node) size() int64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.Size
+}
+
+// changedLocked follows each change of n's data.
+func (n *node) changedLocked() {
+	n.writes++
+	n.site.unsynced.addLocked(n)
+	if !n.site.changed.Load() {
+		n.site.changed.Store(true)
+	}
 }
 
 func (n *node) anchored() bool {
@@ -92,6 +115,10 @@ func (v *Volume) nodeLocked(inode uint64) (*node, error) {
 	n := &node{inode: inode, Inode: record, writes: 1}
 	if n.Backing != 0 {
 		n.site = v.site(n.Backing)
+	}
+	// If it has been in memory before, all that was known of the mount's cache went with it.
+	if n.cached = v.lookups[inode] > 0; n.cached && n.IsRegular() {
+		n.cacheLocked().zeros.Add(everything)
 	}
 	v.cacheLocked(n)
 	return n, nil
@@ -156,15 +183,6 @@ func (v *Volume) release(c *Caller, n *node) {
 			v.dropIfDead(c, n)
 		}
 	}
-}
-
-// updateLocked changes a node in the open batch, together with the operation's other changes.
-func (v *Volume) updateLocked(n *node, change func(*meta.Inode)) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	change(&n.Inode)
-	n.batch = v.committer.open
-	v.journal.Set(v.keys.Of(meta.InodeKind, n.inode), n.Encode())
 }
 
 // exposeLocked counts a reply that tells the kernel of n.

@@ -2,49 +2,51 @@ package volume
 
 import "syscall"
 
-// An Opened is a new handle on a regular file.
-type Opened struct {
-	Handle uint64 // unique in the volume
-	// StaleCache says that the mount's cache may not hold what the file does.
-	StaleCache bool
+// OpenMode says what a handle can do to the mount's cache.
+type OpenMode struct {
+	Mappable bool // for writing
+	Direct   bool // its writes go around the cache
 }
 
-// Open opens a regular file. cached says whether the handle will use the mount's cache.
-func (v *Volume) Open(inode uint64, cached bool) (Opened, error) {
+// Open opens a regular file, and returns a handle that is unique in the volume.
+func (v *Volume) Open(inode uint64, mode OpenMode) (handle uint64, err error) {
 	n, err := v.hold(inode)
 	if err != nil {
-		return Opened{}, err
+		return 0, err
 	}
-	return v.openHeld(n, cached), nil
+	return v.openHeld(n, mode), nil
 }
 
-func (v *Volume) openHeld(n *node, cached bool) Opened {
+func (v *Volume) openHeld(n *node, mode OpenMode) (handle uint64) {
 	v.openMu.Lock()
 	n.opens++
 	v.open[n.inode] = n
 	v.openMu.Unlock()
-	o := Opened{Handle: v.lastHandle.Add(1)}
-	if cached {
-		n.mu.Lock()
-		o.StaleCache, n.bypassed = n.bypassed, false
-		n.mu.Unlock()
-	}
-	return o
+	v.noteOpen(n, mode)
+	return v.lastHandle.Add(1)
 }
 
-// Release closes a handle.
-func (v *Volume) Release(c *Caller, inode uint64) {
-	v.openMu.Lock()
-	n := v.open[inode]
-	if n != nil {
-		if n.opens--; n.opens == 0 {
-			delete(v.open, inode)
-		}
-	}
-	v.openMu.Unlock()
-	if n != nil {
+// Release closes a handle that was opened with the given mode.
+func (v *Volume) Release(c *Caller, inode uint64, mode OpenMode) {
+	if n := v.close(inode, mode); n != nil {
 		v.release(c, n)
 	}
+}
+
+func (v *Volume) close(inode uint64, mode OpenMode) *node {
+	v.openMu.Lock()
+	defer v.openMu.Unlock()
+	n := v.open[inode]
+	if n == nil {
+		return nil
+	}
+	if n.opens--; n.opens == 0 {
+		delete(v.open, inode)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.noteCloseLocked(mode, n.opens == 0)
+	return n
 }
 
 // opened finds an open file without touching Volume.mu, which may be waiting for the database.

@@ -1,11 +1,14 @@
 package volume
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"syscall"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
@@ -86,22 +89,18 @@ type Space struct{ TotalBytes, FreeBytes, Inodes, FreeInodes int64 }
 // Space is the quota and what is left of it, as far as the backings can honour that.
 func (v *Volume) Space() Space {
 	settings := v.settings.Load()
-	var free int64
-	counted := map[uint64]bool{} // backings on one file system share its free space
-	for _, d := range v.host.Disks() {
-		c := d.Condition()
-		if c.Present() && !c.ReadOnly && !d.Draining.Load() && (d.LimitBytes > 0 || !counted[c.Mount]) {
-			counted[c.Mount] = counted[c.Mount] || d.LimitBytes == 0
-			free += d.Free()
-		}
+	free, freeInodes := disk.Room(slices.DeleteFunc(slices.Clone(v.host.Disks()), func(d *disk.Disk) bool {
+		return !d.Suits(v.site(settings.Home).disk)
+	}))
+	if v.host.DB.Low() {
+		freeInodes = 0
 	}
+	used, inodes := v.used.Load(), v.inodes.Load()
 	s := Space{
-		TotalBytes: settings.SizeBytes, FreeBytes: min(free, v.room()),
-		Inodes: settings.Inodes, FreeInodes: max(settings.Inodes-v.inodes.Load(), 0),
+		TotalBytes: cmp.Or(settings.SizeBytes, used+free), FreeBytes: min(free, v.room()),
+		FreeInodes: min(max(settings.Inodes-inodes, 0), freeInodes),
 	}
-	if s.TotalBytes == 0 {
-		s.TotalBytes = v.used.Load() + free
-	}
+	s.Inodes = min(settings.Inodes, inodes+s.FreeInodes) // df takes those in use from the difference
 	return s
 }
 

@@ -2,8 +2,9 @@ package volume
 
 import (
 	"errors"
-	"fmt"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
@@ -11,21 +12,34 @@ import (
 	"github.com/vsdfs/vsdfs/learn"
 )
 
-const (
-	// Transfers this large are not kept in the backing's cache: the mount's holds the same data.
-	uncachedBytes    = 128 << 10
-	atimeIntervalSec = 24 * 60 * 60
-)
+// Transfers this large are not kept in the backing's cache: the mount's holds the same data.
+const uncachedBytes = 128 << 10
 
-// Read fills p from an open file, up to its end. direct says that the program asked for O_DIRECT.
-func (v *Volume) Read(c *Caller, inode uint64, p []byte, off int64, direct bool) (int, error) {
+// ReadMode says how a read reached us.
+type ReadMode struct {
+	Handle  uint64
+	Direct  bool // the program asked for O_DIRECT
+	Cached  bool // it fills the mount's cache
+	NoAtime bool
+}
+
+// Read fills p from an open file, up to its end.
+func (v *Volume) Read(c *Caller, inode uint64, p []byte, off int64, mode ReadMode) (int, error) {
 	n, err := v.opened(inode)
 	if err != nil {
 		return 0, err
+	} else if off < 0 {
+		return 0, syscall.EINVAL
 	}
-	count, err := v.read(c, n, p, off, direct)
+	if !mode.NoAtime && !v.settings.Load().NoAtime {
+		v.noteAccess(c, n, mode.Handle)
+	}
+	count, err := v.read(c, n, p, off, mode)
 	for errors.Is(err, errMoved) {
-		count, err = v.read(c, n, p, off, direct)
+		count, err = v.read(c, n, p, off, mode)
+	}
+	if mode.Cached && err == nil {
+		v.noteZeros(n, p[:count], off)
 	}
 	v.count(learn.Read, count)
 	return count, err
@@ -37,7 +51,7 @@ func (v *Volume) count(op learn.Op, bytes int) {
 	v.bytes[op].Add(uint64(bytes))
 }
 
-func (v *Volume) read(c *Caller, n *node, p []byte, off int64, direct bool) (int, error) {
+func (v *Volume) read(c *Caller, n *node, p []byte, off int64, mode ReadMode) (int, error) {
 	n.mu.Lock()
 	s, sparse := n.site, n.Flags&meta.Sparse != 0
 	r := extent.Range{Start: off, End: off + min(int64(len(p)), wholePages(n.Size)-off)}
@@ -45,7 +59,9 @@ func (v *Volume) read(c *Caller, n *node, p []byte, off int64, direct bool) (int
 		n.mu.Unlock()
 		return 0, nil
 	}
-	v.noteAccessLocked(n)
+	if mode.Cached {
+		n.noteFillLocked(r)
+	}
 	work := v.transferLocked(n, learn.Read, r)
 	n.mu.Unlock()
 	p = p[:r.Len()]
@@ -67,10 +83,11 @@ func (v *Volume) read(c *Caller, n *node, p []byte, off int64, direct bool) (int
 		return 0, err
 	}
 	due := n.available(off, len(p)) // with n.io held, the file can only grow
-	direct = s.disk.Real() && (direct || len(p) >= uncachedBytes && !s.dirty.overlaps(n, r))
+	direct := s.disk.Real() && (mode.Direct || len(p) >= uncachedBytes && !s.dirty.overlaps(n, r))
 	count, err := n.file.ReadAt(p, off, direct)
 	if err == nil && count < due {
-		err = fmt.Errorf("the data of inode %d on backing %q has been cut short; stop the daemon and run 'vsdfs fsck'", n.inode, s.disk.Name)
+		v.setLost(n, s, true)
+		err = s.lossOf(n)
 	}
 	return count, err
 }
@@ -88,18 +105,13 @@ func (v *Volume) readHole(n *node, s *site, p []byte, off int64) (count int, hol
 		return 0, false, err
 	}
 	defer n.io.RUnlock()
+	if n.intact() != nil { // where its data ends is no hole
+		return 0, false, nil
+	}
 	count = n.available(off, len(p))
-	data, err := n.file.Find(off, seekData)
+	data, err := n.file.Find(off, unix.SEEK_DATA)
 	if hole = errors.Is(err, syscall.ENXIO) || err == nil && data >= off+int64(count); hole {
 		clear(p[:count])
 	}
 	return count, hole, nil
-}
-
-// noteAccessLocked keeps the access time as the relatime mount option does.
-func (v *Volume) noteAccessLocked(n *node) {
-	if now := meta.Now(); !n.Atime.After(n.Mtime) && now.After(n.Mtime) || now.Sec-n.Atime.Sec >= atimeIntervalSec {
-		n.Atime = v.now()
-		v.touchLocked(n)
-	}
 }

@@ -73,7 +73,7 @@ func (s *site) reapSoon() {
 	if s.reaperRuns || len(s.garbage) == 0 || !s.responsive() || s.disk.Condition().ReadOnly {
 		return
 	}
-	s.reaperRuns = s.volume.tasks.spawn(func() {
+	s.reaperRuns = s.volume.spawn(func() {
 		s.reap(new(Caller))
 		s.garbageMu.Lock()
 		s.reaperRuns = false
@@ -141,10 +141,10 @@ func (s *site) removeOne(inode uint64) error {
 	v.mu.Lock()
 	spared := v.spared[inode]
 	v.mu.Unlock()
-	if !spared {
+	if s.changed.Store(true); !spared {
 		return s.disk.Dir.Remove(id)
 	}
-	if err := s.setAside(id, "the file that replaced it could not be synced"); !errors.Is(err, syscall.ENOENT) {
+	if err := s.setAside(id, "the data that was to take its place is not known to be durable"); !errors.Is(err, syscall.ENOENT) {
 		return err
 	}
 	return nil
@@ -167,7 +167,7 @@ func (s *site) forget(c *Caller, gone []garbage) error {
 	}
 	defer v.end()
 	for _, g := range gone {
-		v.journal.Delete(v.keys.Garbage(g.inode, s.disk.ID))
+		v.deleteLocked(v.keys.Garbage(g.inode, s.disk.ID))
 		delete(v.spared, g.inode)
 	}
 	return nil

@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math/rand/v2"
+	"syscall"
 
+	"github.com/vsdfs/vsdfs/fs/internal/changelog"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
@@ -15,15 +18,17 @@ const scanPage = 512
 // recover loads the counters and finishes whatever the last run left undone. It is itself safe
 // to crash in: until its last step, every commit says that the volume needs it again.
 func (v *Volume) recover() error {
+	defer v.Contain(nil)
 	var counters meta.Counters
 	if found, err := v.host.DB.Load(v.keys.All(meta.CountersKind), &counters); err != nil || !found {
 		return fmt.Errorf("its counters are unreadable; run 'vsdfs fsck --repair': %w", errors.Join(err, meta.ErrDamaged))
 	}
+	v.changes = changelog.Create(LogPath(v.host.DB, v.id), rand.Uint64()|1)
 	v.nextInode, v.reservedUpTo = counters.NextInode, counters.ReservedInodes
 	v.nextAddress.Store(counters.NextAddress)
 	if !counters.Clean {
 		v.log.Info("recovering after an unclean stop")
-		v.unborn = [2]uint64{counters.NextInode, counters.ReservedInodes}
+		v.nextInode = max(v.nextInode, v.reservedUpTo) // a power cut may have undone the use of any of those
 		if err := v.recount(&counters); err != nil {
 			return err
 		}
@@ -35,6 +40,7 @@ func (v *Volume) recover() error {
 		s := v.site(id)
 		s.bytes.Store(f.Bytes)
 		s.files.Store(f.Files)
+		s.lostFiles.Store(f.Lost)
 		s.disk.Used.Add(f.Bytes)
 		v.used.Add(f.Bytes)
 		if f.Unswept {
@@ -52,9 +58,6 @@ func (v *Volume) recover() error {
 	if err := v.resumeDeletions(); err != nil {
 		return err
 	}
-	v.mu.Lock()
-	v.nextInode = max(v.nextInode, v.unborn[1])
-	v.mu.Unlock()
 	return v.commitNow(false, true)
 }
 
@@ -70,7 +73,9 @@ func (v *Volume) recount(counters *meta.Counters) error {
 		if a.Backing != 0 {
 			f := counters.Backings[a.Backing]
 			f.Bytes += a.Used
-			f.Files++
+			if f.Files++; a.Flags&meta.Lost != 0 {
+				f.Lost++
+			}
 			counters.Backings[a.Backing] = f
 		}
 		return nil
@@ -102,15 +107,17 @@ func (v *Volume) resumeDeletions() error {
 	}
 	c := new(Caller)
 	for _, g := range condemned {
-		// A key that condemns a live file's only data can only be damage, which is for fsck.
 		if a, err := v.GetAttr(g.inode); err == nil && a.Backing == g.site.disk.ID {
-			continue
+			continue // a key that condemns a live file's only data can only be damage, which is for fsck
+		} else if err == nil && a.Flags&meta.Lost != 0 || err != nil && !errors.Is(err, syscall.ENOENT) {
+			v.mu.Lock()
+			v.spared[g.inode] = true // this copy may be the only one left
+			v.mu.Unlock()
 		}
 		if !g.site.disk.Removed.Load() {
 			g.site.condemn(g)
-		} else if v.begin(c, false) == nil {
-			v.journal.Delete(v.keys.Garbage(g.inode, g.site.disk.ID))
-			v.end()
+		} else {
+			_ = v.apply(c, meta.Change{Key: v.keys.Garbage(g.inode, g.site.disk.ID), Delete: true}) // or else at the next start
 		}
 	}
 	for _, inode := range orphans {
@@ -137,7 +144,7 @@ func (v *Volume) eachInode(visit func(Attr) error) error {
 			if n := v.nodes[inode]; n != nil {
 				page = append(page, n.attr())
 			} else if record, err := meta.DecodeInode(value); err == nil {
-				page = append(page, Attr{inode, record})
+				page = append(page, Attr{Number: inode, Inode: record})
 			}
 			if next = inode + 1; len(page) == scanPage {
 				return meta.ErrStop

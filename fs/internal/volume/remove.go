@@ -54,7 +54,7 @@ func (v *Volume) unlinkLocked(n *node, now meta.Time) {
 			return
 		}
 		v.orphans[n.inode] = n
-		v.journal.Set(v.keys.Of(meta.OrphanKind, n.inode), nil)
+		v.setLocked(v.keys.Of(meta.OrphanKind, n.inode), nil)
 	})
 }
 
@@ -79,15 +79,21 @@ func (v *Volume) awaitOrphans(c *Caller, waits int) bool {
 
 // dropIfDead deletes an orphan that nothing refers to. If it cannot, the next start will.
 func (v *Volume) dropIfDead(c *Caller, n *node) {
-	if v.begin(c, false) != nil {
+	if !v.drop(c, n) {
 		return
 	}
-	dead := v.orphans[n.inode] == n && v.lookups[n.inode] == 0 && n.users.Load() == 0 && v.dropLocked(n) == nil
-	v.end()
-	if s := n.currentSite(); dead && s != nil {
+	if s := n.currentSite(); s != nil {
 		s.dirty.discard(n, everything)
 		v.closeIfIdle(n)
 	}
+}
+
+func (v *Volume) drop(c *Caller, n *node) (dead bool) {
+	if v.begin(c, false) != nil {
+		return false
+	}
+	defer v.end()
+	return v.orphans[n.inode] == n && v.lookups[n.inode] == 0 && n.users.Load() == 0 && v.dropLocked(n) == nil
 }
 
 func (v *Volume) dropLocked(n *node) error {
@@ -96,10 +102,10 @@ func (v *Volume) dropLocked(n *node) error {
 		return err
 	}
 	for _, name := range names {
-		v.journal.Delete(v.keys.Xattr(n.inode, name))
+		v.deleteLocked(v.keys.Xattr(n.inode, name))
 	}
-	v.journal.Delete(v.keys.Of(meta.OrphanKind, n.inode))
-	v.journal.Delete(v.keys.Of(meta.InodeKind, n.inode))
+	v.deleteLocked(v.keys.Of(meta.OrphanKind, n.inode))
+	v.deleteLocked(v.keys.Of(meta.InodeKind, n.inode))
 	delete(v.orphans, n.inode)
 	v.uncacheLocked(n)
 	v.inodes.Add(-1)
@@ -112,8 +118,11 @@ func (v *Volume) dropLocked(n *node) error {
 	if s := n.site; s != nil {
 		s.bytes.Add(-n.Used)
 		s.files.Add(-1)
+		if s.unsynced.removeLocked(n); n.Flags&meta.Lost != 0 {
+			s.lostFiles.Add(-1)
+		}
 		if !s.disk.Removed.Load() {
-			v.journal.Set(v.keys.Garbage(n.inode, s.disk.ID), nil)
+			v.setLocked(v.keys.Garbage(n.inode, s.disk.ID), nil)
 			v.condemned = append(v.condemned, s.doom(n.inode, n.Used))
 		}
 	}

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"errors"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -28,6 +29,35 @@ func (v *Volume) Rename(c *Caller, oldParent uint64, oldName string, newParent u
 	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE|unix.RENAME_WHITEOUT) != 0 {
 		return syscall.EINVAL
 	}
+	// A file that replaces another must be whole by then, with what was stored to its mappings.
+	from, to := v.peek(oldParent, oldName), v.peek(newParent, newName)
+	if from != nil && to != nil {
+		arriving := []*node{from}
+		if flags&unix.RENAME_EXCHANGE != 0 {
+			arriving = append(arriving, to)
+		}
+		if err := v.writeBack(c, arriving...); errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
+	err := v.rename(c, oldParent, oldName, newParent, newName, flags)
+	for _, n := range [...]*node{from, to} {
+		if err == nil && n != nil && oldParent != newParent {
+			v.evictListing(c, n) // it has ".." in it
+		}
+	}
+	return err
+}
+
+// peek returns the node that a name stands for, if any, without holding it.
+func (v *Volume) peek(parent uint64, name string) *node {
+	v.mu.Lock()
+	defer v.unlock()
+	_, n, _ := v.childLocked(parent, name) // the rename itself reports what is wrong
+	return n
+}
+
+func (v *Volume) rename(c *Caller, oldParent uint64, oldName string, newParent uint64, newName string, flags uint32) error {
 	if err := v.begin(c, flags&unix.RENAME_WHITEOUT != 0); err != nil {
 		return err
 	}
@@ -96,8 +126,7 @@ func (v *Volume) arriveLocked(from, to name, now meta.Time) {
 			r.Parent = to.dir.inode
 		}
 	})
-	if to.node != nil && !from.node.syncGoal().reached() {
-		from.node.users.Add(1)
-		v.barriers = append(v.barriers, barrier{from.node, to.node.inode})
+	if to.node != nil {
+		v.addBarrierLocked(from.node, to.node.inode)
 	}
 }

@@ -21,8 +21,6 @@ const (
 	smallReshape = 1 << 20
 	// A file system logs about a byte for every allocationRatio that it allocates or frees.
 	allocationRatio = 32 << 10
-
-	seekData = unix.SEEK_DATA
 )
 
 var everything = extent.Range{End: math.MaxInt64}
@@ -42,6 +40,7 @@ func (v *Volume) reshape(c *Caller, n *node, s *site, bytes int64, change func()
 		defer n.io.Unlock()
 		return change()
 	}
+	defer v.awaitLog(c)
 	if bytes < smallReshape {
 		return locked() // the commit pays for it
 	}
@@ -49,8 +48,12 @@ func (v *Volume) reshape(c *Caller, n *node, s *site, bytes int64, change func()
 }
 
 // applyShape does op on n's data file, and on its copy if it is being moved.
-func (n *node) applyShape(op func(*backing.File) error) error {
+func (v *Volume) applyShape(n *node, op func(*backing.File) error) error {
+	v.stampWrite(n)
 	err := op(n.file)
+	n.mu.Lock()
+	n.changedLocked()
+	n.mu.Unlock()
 	if m := n.move.Load(); m != nil {
 		if err != nil { // it may have done a part, which the copy cannot repeat
 			return errors.Join(err, m.fail(err))
@@ -75,7 +78,6 @@ func (v *Volume) remeasure(n *node, s *site, sparse bool, claimed int64) error {
 		n.Flags |= meta.Sparse
 		used = info.Allocated
 	}
-	v.modifiedLocked(n, v.now())
 	v.touchLocked(n)
 	v.setUsedLocked(n, s, used, claimed)
 	return nil
@@ -100,12 +102,17 @@ func (v *Volume) truncate(c *Caller, inode uint64, size int64) error {
 	}
 	return v.withRoom(c, n, 0, func(s *site) error {
 		return v.reshape(c, n, s, min(a.Size-size, a.Used), func() error {
+			if size == 0 {
+				v.setLost(n, s, false) // nothing of it is wanted
+			} else if err := n.intact(); err != nil {
+				return err
+			}
 			a := n.attr()
 			sparse := a.Flags&meta.Sparse != 0
 			if size == a.Size && !sparse {
 				return nil
 			}
-			err := n.applyShape(func(f *backing.File) error { return f.Truncate(size) })
+			err := v.applyShape(n, func(f *backing.File) error { return f.Truncate(size) })
 			if err == nil {
 				s.dirty.discard(n, extent.Range{Start: wholePages(size), End: math.MaxInt64})
 			}
@@ -128,10 +135,17 @@ func (v *Volume) Allocate(c *Caller, inode uint64, mode uint32, off, length int6
 	case length > maxFileBytes-off:
 		return syscall.EFBIG
 	}
+	// The kernel leaves this to us, and has no flag to say when.
+	if err := v.dropPrivileges(c, n, func() bool { return !c.capable(unix.CAP_FSETID) }, false); err != nil {
+		return err
+	}
 	r := extent.Range{Start: off, End: off + length}
 	punch := mode&unix.FALLOC_FL_PUNCH_HOLE != 0
 	return v.withRoom(c, n, length, func(s *site) error {
 		return v.reshape(c, n, s, length, func() (err error) {
+			if err := n.intact(); err != nil {
+				return err
+			}
 			var claimed int64
 			if !punch {
 				if claimed, err = v.claimAllocation(n, s, r); err != nil {
@@ -139,9 +153,9 @@ func (v *Volume) Allocate(c *Caller, inode uint64, mode uint32, off, length int6
 				}
 			}
 			a := n.attr()
-			err = n.applyShape(func(f *backing.File) error { return f.Allocate(mode, off, length) })
+			err = v.applyShape(n, func(f *backing.File) error { return f.Allocate(mode, off, length) })
 			if full(err) && r.End > a.Size { // give back the part that it did get
-				_ = n.applyShape(func(f *backing.File) error { return f.Truncate(a.Size) })
+				_ = v.applyShape(n, func(f *backing.File) error { return f.Truncate(a.Size) })
 			}
 			end := wholePages(a.Size)
 			sparse := a.Flags&meta.Sparse != 0 || err == nil && (punch || off > end || mode&unix.FALLOC_FL_KEEP_SIZE != 0 && r.End > end)
@@ -159,29 +173,4 @@ func (v *Volume) claimAllocation(n *node, s *site, r extent.Range) (int64, error
 		return 0, syscall.ENOSPC
 	}
 	return v.claimFor(n, s, r)
-}
-
-// Seek is lseek(2) with SEEK_DATA or SEEK_HOLE on an open file.
-func (v *Volume) Seek(inode uint64, off int64, whence int) (int64, error) {
-	n, err := v.opened(inode)
-	if err != nil {
-		return 0, err
-	}
-	for {
-		a, s := n.attr(), n.currentSite()
-		switch {
-		case whence != unix.SEEK_DATA && whence != unix.SEEK_HOLE:
-			return 0, syscall.EINVAL
-		case off < 0 || off >= a.Size || s == nil:
-			return 0, syscall.ENXIO
-		}
-		if err := v.share(n, s); errors.Is(err, errMoved) {
-			continue
-		} else if err != nil {
-			return 0, err
-		}
-		found, err := n.file.Find(off, whence)
-		n.io.RUnlock()
-		return found, err
-	}
 }

@@ -14,13 +14,15 @@ import (
 
 // A site is one volume's presence on one backing.
 type site struct {
-	volume *Volume
-	disk   *disk.Disk
-	queue  *qos.Queue
-	dirty  writeBehind
+	volume   *Volume
+	disk     *disk.Disk
+	queue    *qos.Queue
+	dirty    writeBehind
+	unsynced unsyncedFiles
+	changed  atomic.Bool // since the last commit
 
-	bytes, files atomic.Int64
-	guaranteed   atomic.Bool
+	bytes, files, lostFiles atomic.Int64
+	guaranteed              atomic.Bool
 	// A lost site serves nothing. It is found again once its disk is present and it has been swept.
 	lost    atomic.Bool
 	unswept atomic.Bool
@@ -112,12 +114,12 @@ func (s *site) inTurn(c *Caller, q *qos.Queue, w qos.Work, f func() error) error
 // welcoming lists the sites that would take a file of the given size unasked, best first: the
 // volume's home, then those where its promise is guaranteed, then by free space.
 func (v *Volume) welcoming(bytes int64) (sites []*site) {
+	home := v.settings.Load().Home
 	for _, d := range v.host.Disks() {
-		if s := v.site(d.ID); d.Welcomes(bytes) && !s.lost.Load() {
+		if s := v.site(d.ID); d.Suits(v.site(home).disk) && d.Welcomes(bytes) && !s.lost.Load() {
 			sites = append(sites, s)
 		}
 	}
-	home := v.settings.Load().Home
 	rank := func(s *site) int {
 		switch {
 		case s.disk.ID == home:
@@ -148,6 +150,7 @@ func (v *Volume) Review(d *disk.Disk, before, after *disk.Condition) {
 		return
 	}
 	defer v.tasks.end()
+	defer v.Contain(nil)
 	s := v.site(d.ID)
 	switch {
 	case before.Present() && before.Mount != after.Mount:
@@ -168,21 +171,33 @@ func (v *Volume) Review(d *disk.Disk, before, after *disk.Condition) {
 }
 
 // Abandon makes the volume let go of a backing that is being removed.
-func (v *Volume) Abandon(d *disk.Disk) { v.site(d.ID).lose() }
+func (v *Volume) Abandon(d *disk.Disk) {
+	defer v.Contain(nil)
+	if v.Fault() == nil {
+		v.site(d.ID).lose()
+	}
+}
 
 // lose takes the site out of service. What was not synced may be gone, so the next fsync says so.
 func (s *site) lose() {
 	v := s.volume
 	s.unswept.Store(true)
 	s.lost.Store(true)
+	if !s.unsynced.empty() {
+		v.noteFailure(syscall.EIO)
+	}
 	v.mu.Lock()
 	for _, n := range v.nodes {
 		n.mu.Lock()
 		if n.site == s && n.writes > max(n.synced, 1) {
 			n.failLocked(syscall.EIO)
 		}
+		if n.site == s {
+			n.listed = false
+		}
 		n.mu.Unlock()
 	}
+	s.unsynced.clear()
 	v.mu.Unlock()
 	v.closeHandles(func(n *node) bool { return n.currentSite() == s })
 }

@@ -7,10 +7,10 @@ import (
 
 // Status is a volume's counters at one moment.
 type Status struct {
-	Problem                       string
-	UsedBytes, Inodes, DirtyBytes int64
-	Requests, Bytes               [2]uint64 // by learn.Op
-	Sites                         []SiteStatus
+	Problem                                  string
+	UsedBytes, Inodes, DirtyBytes, LostFiles int64
+	Requests, Bytes                          [2]uint64 // by learn.Op
+	Sites                                    []SiteStatus
 }
 
 // SiteStatus is a volume's presence on one backing.
@@ -22,8 +22,10 @@ type SiteStatus struct {
 
 // Status never waits for a disk.
 func (v *Volume) Status() Status {
-	st := Status{UsedBytes: v.used.Load(), Inodes: v.inodes.Load()}
-	if problem := v.committer.problem.Load(); problem != nil {
+	st := Status{UsedBytes: v.used.Load(), Inodes: v.inodes.Load(), LostFiles: v.LostFiles()}
+	if err := v.Fault(); err != nil {
+		st.Problem = err.Error()
+	} else if problem := v.committer.problem.Load(); problem != nil {
 		st.Problem = *problem
 	}
 	for op := range st.Requests {

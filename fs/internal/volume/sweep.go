@@ -24,13 +24,21 @@ func (s *site) sweep() error {
 		placed = append(placed, a.Number)
 		info, err := s.disk.Dir.Stat(backing.FileID{Volume: v.id, Inode: a.Number})
 		switch {
-		case errors.Is(err, syscall.ENOENT) && a.Flags&meta.Anchored == 0:
+		case errors.Is(err, syscall.ENOENT) && a.Flags&(meta.Anchored|meta.Lost) == 0:
 			v.log.Info("a file that was never synced has lost its data", "inode", a.Number, "bytes", a.Size)
 			return s.startAfresh(a.Number)
 		case errors.Is(err, backing.ErrOffline):
 			return err
+		case errors.Is(err, syscall.ENOENT):
+			for _, n := range v.holdAll([]uint64{a.Number}) {
+				v.setLost(n, s, true)
+				v.release(new(Caller), n)
+			}
+			return nil
 		case err != nil: // using this one file fails; the others must not suffer for it
 			v.log.Error("cannot find a file's data", "inode", a.Number, "backing", s.disk.Name, "error", err)
+			return nil
+		case a.Flags&meta.Lost != 0: // no crash explains its size
 			return nil
 		}
 		if size, used, flags := measure(&a.Inode, info); size == a.Size && used == a.Used && flags == a.Flags {
@@ -74,7 +82,7 @@ func (s *site) startAfresh(inode uint64) error {
 func measure(r *meta.Inode, info backing.FileInfo) (size, used int64, flags meta.Flags) {
 	// A backing's own bookkeeping adds a little to a file with no holes.
 	dense := wholePages(info.Size)
-	if r.Flags&meta.Sparse == 0 && info.Allocated >= info.Size && info.Allocated <= dense+dense/64+4*backing.PageSize {
+	if r.Flags&meta.Sparse == 0 && info.Allocated >= info.Size && info.Allocated-dense <= dense/64+4*backing.PageSize {
 		return info.Size, dense, r.Flags
 	}
 	return info.Size, info.Allocated, r.Flags | meta.Sparse
@@ -115,8 +123,8 @@ func (s *site) correct(inode uint64, info *backing.FileInfo) error {
 	return nil
 }
 
-// settleStray deals with a data file that no record places here. It is deleted only if it
-// provably belongs to a file whose creation never became durable.
+// settleStray deals with a data file that no record places here. A power cut can leave one, of a file
+// whose creation never became durable; but so can a database that has lost more. So only an empty one is deleted.
 func (s *site) settleStray(id backing.FileID) error {
 	v := s.volume
 	v.mu.Lock()
@@ -126,17 +134,16 @@ func (s *site) settleStray(id backing.FileID) error {
 		return err
 	}
 	a, err := v.GetAttr(id.Inode)
+	info, statErr := s.disk.Dir.Stat(id)
 	switch {
-	case errors.Is(err, syscall.ENOENT) && v.unborn[0] <= id.Inode && id.Inode < v.unborn[1]:
-		return s.disk.Dir.Remove(id)
-	case err == nil && a.IsRegular() && a.Backing == 0: // its first write came after the last commit
-		info, err := s.disk.Dir.Stat(id)
-		if err != nil {
-			return err
-		}
-		return s.correct(id.Inode, &info)
 	case err != nil && !errors.Is(err, syscall.ENOENT):
 		return nil // its record is unreadable, which is for fsck
+	case statErr != nil:
+		return statErr
+	case err == nil && a.IsRegular() && a.Backing == 0: // its first write came after the last commit
+		return s.correct(id.Inode, &info)
+	case info.Size == 0:
+		return s.disk.Dir.Remove(id)
 	}
 	return s.setAside(id, "no file has it as its data")
 }

@@ -27,23 +27,15 @@ func (t *tasks) begin() bool {
 
 func (t *tasks) end() { t.running.Done() }
 
-// spawn runs f in the background, unless the volume has stopped.
-func (t *tasks) spawn(f func()) bool {
-	if !t.begin() {
-		return false
-	}
-	go func() {
-		defer t.end()
-		f()
-	}()
-	return true
+func (t *tasks) refuse() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.stopped = true
 }
 
 // stop refuses new tasks and reports whether the others ended in time.
 func (t *tasks) stop() bool {
-	t.mu.Lock()
-	t.stopped = true
-	t.mu.Unlock()
+	t.refuse()
 	done := make(chan struct{})
 	go func() {
 		t.running.Wait()

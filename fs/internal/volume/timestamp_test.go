@@ -19,7 +19,7 @@ func TestTimestampsOfWrites(t *testing.T) {
 		}
 	}
 	create := func(name string) *node {
-		a, _, err := v.Create(c, NewFile{Parent: meta.RootInode, Name: name, Mode: syscall.S_IFREG})
+		a, _, err := v.Create(c, NewFile{Parent: meta.RootInode, Name: name, Mode: syscall.S_IFREG}, OpenMode{})
 		must(nil, err)
 		must(v.Write(c, a.Number, []byte("a"), 0, WriteMode{}))
 		n, _ := v.opened(a.Number)
@@ -33,7 +33,8 @@ func TestTimestampsOfWrites(t *testing.T) {
 	write := func(n *node, after time.Duration, end int64) (mtime meta.Time, touched bool) {
 		time.Sleep(after)
 		n.touched = false
-		v.settleWrite(n, n.site, extent.Range{End: end}, 0, false)
+		v.stampWrite(n)
+		v.settleWrite(n, n.site, extent.Range{End: end}, 0, WriteMode{})
 		return n.Mtime, n.touched
 	}
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/vsdfs/vsdfs/fs/internal/changelog"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/learn"
@@ -48,6 +49,7 @@ type Settings struct {
 	Home      uint32 // the backing for new files
 	SizeBytes int64  // 0 for no quota
 	Inodes    int64
+	NoAtime   bool
 }
 
 // A Volume is safe for concurrent use.
@@ -58,18 +60,21 @@ type Volume struct {
 	log      *slog.Logger
 	account  *qos.Account
 	settings atomic.Pointer[Settings]
-	// invalidate tells the kernel that an inode's attributes changed behind its back.
-	invalidate atomic.Pointer[func(inode uint64)]
+	changes  *changelog.Log
+	kernel   atomic.Pointer[Kernel] // nil while it is not mounted
+
+	evictionSlots chan struct{}
+	evictionWaits atomic.Int32
 
 	mu           sync.Mutex
 	journal      *meta.Journal
+	recording    bool // the operation under way has begun its record in changes
 	nodes        map[uint64]*node
 	lookups      map[uint64]uint64 // how often the kernel was told of an inode, less what it forgot
 	orphans      map[uint64]*node
 	moves        map[uint64]chan struct{} // closed when the inode's move ends
 	nextInode    uint64
 	reservedUpTo uint64    // inode numbers under it are durably reserved
-	unborn       [2]uint64 // the inode numbers that a crash may have left data files for
 	barriers     []barrier // of the open batch
 	condemned    []garbage // by the open batch
 	spared       map[uint64]bool
@@ -92,6 +97,9 @@ type Volume struct {
 	nextAddress              atomic.Int64
 	requests, bytes          [2]atomic.Uint64
 
+	failure atomic.Uint32 // the errno for the next syncfs, or 0
+	fault   atomic.Pointer[error]
+	hurried atomic.Bool // it is about to close, and no longer holds writers back
 	closing atomic.Bool
 	tasks   tasks
 }
@@ -110,19 +118,20 @@ func Format(id, uid, gid, mode uint32) []meta.Change {
 	}
 }
 
-// Open loads a volume, and recovers it if it was not closed in order.
+// Open loads a volume, whose change log must have been replayed, and recovers it if it was not closed
+// in order. One in which that meets a bug is returned all the same, fenced.
 func Open(host *Host, id uint32, settings Settings, log *slog.Logger) (*Volume, error) {
 	v := &Volume{
 		id: id, keys: meta.Keys(id), host: host, log: log, account: qos.NewAccount(),
-		journal: meta.NewJournal(host.DB),
-		nodes:   map[uint64]*node{}, lookups: map[uint64]uint64{}, orphans: map[uint64]*node{},
+		journal: meta.NewJournal(host.DB), evictionSlots: make(chan struct{}, maxEvicting),
+		nodes: map[uint64]*node{}, lookups: map[uint64]uint64{}, orphans: map[uint64]*node{},
 		moves: map[uint64]chan struct{}{}, spared: map[uint64]bool{},
 		open: map[uint64]*node{}, handles: map[*node]bool{},
 	}
 	v.committer.open = 1
 	v.sites.Store(new([]*site))
 	v.Configure(settings)
-	if err := v.recover(); err != nil {
+	if err := v.recover(); err != nil && v.Fault() == nil {
 		v.Stop()
 		return nil, err
 	}
@@ -135,7 +144,9 @@ func (v *Volume) Configure(s Settings) {
 	if old == nil || old.Reference != s.Reference || old.Strict != s.Strict {
 		v.account.SetPromise(s.Reference, s.Strict)
 		for _, site := range *v.sites.Load() {
-			site.dirty.reprice()
+			if v.Fault() == nil {
+				site.dirty.reprice()
+			}
 		}
 	}
 }
@@ -144,11 +155,14 @@ func (v *Volume) Configure(s Settings) {
 func (v *Volume) Account() *qos.Account { return v.account }
 
 // Attach tells the volume that a kernel now caches it, and how to reach that cache.
-func (v *Volume) Attach(invalidate func(inode uint64)) { v.invalidate.Store(&invalidate) }
+func (v *Volume) Attach(k Kernel) { v.kernel.Store(&k) }
 
 // Detach tells the volume that the kernel has gone, with all that it had open or remembered.
 func (v *Volume) Detach() {
-	v.invalidate.Store(nil)
+	defer v.Contain(nil)
+	if v.kernel.Store(nil); v.Fault() != nil {
+		return
+	}
 	c := new(Caller)
 	v.openMu.RLock()
 	var opened []uint64
@@ -166,22 +180,14 @@ func (v *Volume) Detach() {
 	}
 	v.mu.Unlock()
 	for _, inode := range opened {
-		v.Release(c, inode)
+		v.Release(c, inode, OpenMode{})
 	}
 	for _, n := range orphans {
 		v.dropIfDead(c, n)
 	}
 }
 
-func (v *Volume) notifyChanged(inode uint64) {
-	if invalidate := v.invalidate.Load(); invalidate != nil {
-		(*invalidate)(inode)
-	}
-}
-
-// Settle commits what is pending and deletes the garbage, as far as that can be done promptly.
-func (v *Volume) Settle() error { return v.settle(new(Caller)) }
-
+// settle commits what is pending and deletes the garbage, as far as that can be done promptly.
 func (v *Volume) settle(c *Caller) error {
 	err := v.commit(c, false)
 	for _, s := range *v.sites.Load() {
@@ -190,43 +196,6 @@ func (v *Volume) settle(c *Caller) error {
 		}
 	}
 	return err
-}
-
-// Stop ends all background work and closes the data files. The volume must be detached.
-func (v *Volume) Stop() {
-	v.closing.Store(true)
-	if !v.tasks.stop() {
-		v.log.Warn("some work is stuck on a backing, and is left behind")
-		v.mu.Lock()
-		v.tainted = true
-		v.mu.Unlock()
-	}
-	v.closeHandles(func(*node) bool { return true })
-	v.mu.Lock()
-	v.host.nodes.Add(-int64(len(v.nodes)))
-	v.mu.Unlock()
-}
-
-// Close follows Stop and the syncing of the backings: it makes the last commit. synced says
-// whether everything written to a backing is durable.
-func (v *Volume) Close(synced func(*disk.Disk) bool) error {
-	for _, s := range *v.sites.Load() {
-		if !s.disk.Removed.Load() && !synced(s.disk) {
-			s.lost.Store(true)
-			s.unswept.Store(true)
-		}
-	}
-	v.mu.Lock()
-	v.clean = !v.tainted
-	v.mu.Unlock()
-	return v.commitNow(false, true)
-}
-
-// Discard follows Stop for a volume that is being deleted: it gives back the space on the backings.
-func (v *Volume) Discard() {
-	for _, s := range *v.sites.Load() {
-		s.disk.Used.Add(-s.bytes.Load() - s.doomedBytes.Load())
-	}
 }
 
 // Errors that callers outside the kernel may want to tell apart.

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"syscall"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // WriteMode says how a write reached us.
@@ -16,55 +18,78 @@ type WriteMode struct {
 	Direct bool // the program asked for O_DIRECT
 	// Uncached writes went around the mount's cache.
 	Uncached bool
-	// Whole writes must not be cut short: nobody would send the rest.
-	Whole bool
+	// Mapped writes bring what was stored to a mapping. They must not be cut short: nobody would send the rest.
+	Mapped bool
+	// Unprivileged writers take the setuid and setgid bits away.
+	Unprivileged bool
 }
 
-// Write writes p to an open file. It may write less only at the edge of the quota.
-func (v *Volume) Write(c *Caller, inode uint64, p []byte, off int64, mode WriteMode) (int, error) {
+// Write writes p to an open file, or as much of it as there is room for. If it fails, it has written nothing.
+func (v *Volume) Write(c *Caller, inode uint64, p []byte, off int64, mode WriteMode) (written int, err error) {
 	n, err := v.opened(inode)
-	if err != nil || len(p) == 0 {
+	switch {
+	case err != nil || len(p) == 0:
+		return 0, err
+	case off < 0:
+		return 0, syscall.EINVAL
+	case off > maxFileBytes-int64(len(p)) && off > n.size()-int64(len(p)):
+		if p = p[:max(maxFileBytes-off, 0)]; len(p) == 0 {
+			return 0, syscall.EFBIG
+		}
+	}
+	if err := v.dropPrivileges(c, n, func() bool { return mode.Unprivileged }, mode.Uncached); err != nil {
 		return 0, err
 	}
-	write := func(s *site) error { return v.write(c, n, s, p, off, mode) }
+	write := func(s *site) error {
+		count, err := v.write(c, n, s, p, off, mode)
+		written = max(written, count)
+		return err
+	}
 	err = v.withRoom(c, n, int64(len(p)), write)
-	if errors.Is(err, errQuota) && !mode.Whole && !mode.Direct {
+	if errors.Is(err, errQuota) && !mode.Mapped && !mode.Direct {
 		if fits := (v.room() + wholePages(off)) &^ (backing.PageSize - 1); fits > off && fits-off < int64(len(p)) {
 			p = p[:fits-off]
 			err = v.withRoom(c, n, int64(len(p)), write)
 		}
 	}
-	if err != nil {
+	if written > 0 && mode.Uncached {
+		v.evictStale(c, n, extent.Range{Start: off, End: off + int64(written)})
+	}
+	if v.awaitLog(c); err != nil && mode.Mapped {
+		v.noteFailure(err) // the kernel tells the file's next fsync
+		return 0, err
+	} else if written == 0 {
 		return 0, err
 	}
-	v.count(learn.Write, len(p))
-	return len(p), nil
+	v.count(learn.Write, written)
+	return written, nil
 }
 
-func (v *Volume) write(c *Caller, n *node, s *site, p []byte, off int64, mode WriteMode) error {
+func (v *Volume) write(c *Caller, n *node, s *site, p []byte, off int64, mode WriteMode) (count int, err error) {
+	if s.lost.Load() {
+		return 0, syscall.EIO
+	}
 	r := extent.Range{Start: off, End: off + int64(len(p))}
 	if m := n.move.Load(); m != nil {
 		if err := m.admit(c); err != nil {
-			return err
+			return 0, err
 		}
 	}
+	var work qos.Work
 	if mode.Direct = mode.Direct && (!s.disk.Real() || s.disk.Dir.Aligned(p, off)); mode.Direct {
-		work := v.transfer(n, learn.Write, r)
-		if err := s.enter(c, s.queue, work); err != nil {
-			return err
-		}
-		defer s.leave(c, work)
+		work = v.transfer(n, learn.Write, r)
+	} else if err := s.dirty.admit(c, n); err != nil {
+		return 0, err
+	} else if page, cold := v.coldEdge(n, s, r); cold {
+		// Changing part of a page that the backing has not cached makes it read that page first.
+		work = v.transfer(n, learn.Read, page)
+	} else {
 		return v.store(n, s, p, off, mode)
 	}
-
-	if err := s.dirty.admit(c, n); err != nil {
-		return err
+	if err := s.enter(c, s.queue, work); err != nil {
+		return 0, err
 	}
-	// Changing part of a page that the backing has not cached makes it read that page first.
-	if page, cold := v.coldEdge(n, s, r); cold {
-		work := v.transfer(n, learn.Read, page)
-		return s.inTurn(c, s.queue, work, func() error { return v.store(n, s, p, off, mode) })
-	}
+	defer s.leave(c, work)
 	return v.store(n, s, p, off, mode)
 }
 
@@ -73,9 +98,7 @@ func (v *Volume) coldEdge(n *node, s *site, r extent.Range) (page extent.Range, 
 	if (r.Start|r.End)%backing.PageSize == 0 || !s.disk.Real() {
 		return page, false
 	}
-	n.mu.Lock()
-	size := n.Size
-	n.mu.Unlock()
+	size := n.size()
 	for _, edge := range [...]int64{r.Start, r.End} {
 		page = extent.Range{Start: edge, End: edge}.Widen(backing.PageSize)
 		keepsOld := page.Len() > 0 && (page.Start < min(r.Start, size) || r.End < min(page.End, size))
@@ -92,9 +115,9 @@ func (v *Volume) coldEdge(n *node, s *site, r extent.Range) (page extent.Range, 
 }
 
 // store puts p in the data file, and in its copy if it is being moved.
-func (v *Volume) store(n *node, s *site, p []byte, off int64, mode WriteMode) error {
+func (v *Volume) store(n *node, s *site, p []byte, off int64, mode WriteMode) (int, error) {
 	if err := v.share(n, s); err != nil {
-		return err
+		return 0, err
 	}
 	defer n.io.RUnlock()
 	r := extent.Range{Start: off, End: off + int64(len(p))}
@@ -102,31 +125,43 @@ func (v *Volume) store(n *node, s *site, p []byte, off int64, mode WriteMode) er
 	if m != nil {
 		defer m.unlock(m.lock(r))
 	}
-	if err := step.Reach("data.write"); err != nil {
-		return err
+	if err := cmp.Or(n.intact(), step.Reach("data.write")); err != nil {
+		return 0, err
 	}
 	claimed, err := v.claimFor(n, s, r)
 	if err != nil {
-		return err
+		return 0, err
 	}
+	// The kernel forgets the attributes when it sends an asynchronous write, and not when that ends.
+	stamp := func() {
+		if v.stampWrite(n) && mode.Uncached {
+			v.notifyChanged(n.inode)
+		}
+	}
+	stamp()
 	count, err := n.file.WriteAt(p, off, mode.Direct && s.disk.Real())
 	r.End = off + int64(count)
 	if count == 0 {
 		v.unclaim(s, claimed)
-		return err
-	}
-	if m != nil {
-		err = errors.Join(err, m.mirrorWrite(p[:count], off))
+		return 0, err
 	}
 	if !mode.Direct {
 		s.dirty.add(n, r.Widen(backing.PageSize))
 	}
-	v.settleWrite(n, s, r, claimed, mode.Uncached)
-	return err
+	if seen := v.settleWrite(n, s, r, claimed, mode); seen {
+		stamp() // whoever saw the new time may have read the old bytes
+	}
+	if m != nil {
+		if err := m.mirrorWrite(p[:count], off); err != nil {
+			return 0, err // the copy is the file by now
+		}
+	}
+	return count, err
 }
 
-// settleWrite records a write's effects, and turns what was claimed for it into what it took.
-func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, uncached bool) {
+// settleWrite records a write's effects, and turns what was claimed for it into what it took. It
+// reports whether anybody has seen n's attributes since the write began.
+func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, mode WriteMode) (seen bool) {
 	n.mu.Lock()
 	if r.Start&^(backing.PageSize-1) > wholePages(n.Size) {
 		n.Flags |= meta.Sparse
@@ -135,8 +170,10 @@ func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, un
 		n.Size, n.grown = r.End, true
 		v.touchLocked(n)
 	}
-	n.bypassed = n.bypassed || uncached
-	v.modifiedLocked(n, v.writeTimeLocked(n))
+	if n.noteDataLocked(r); !mode.Uncached && !mode.Mapped {
+		n.noteFillLocked(r)
+	}
+	n.changedLocked()
 	used := wholePages(n.Size)
 	if n.Flags&meta.Sparse != 0 {
 		n.mu.Unlock()
@@ -148,16 +185,9 @@ func (v *Volume) settleWrite(n *node, s *site, r extent.Range, claimed int64, un
 		}
 	}
 	v.setUsedLocked(n, s, used, claimed)
+	seen = !n.timesUnseen
 	n.mu.Unlock()
-}
-
-// modifiedLocked records that n's data has changed.
-func (v *Volume) modifiedLocked(n *node, at meta.Time) {
-	n.writes++
-	if n.Mtime != at || n.Ctime != at {
-		n.Mtime, n.Ctime, n.timesUnseen = at, at, true
-		v.touchLocked(n)
-	}
+	return seen
 }
 
 // full reports whether err says that a backing, rather than the volume, has no room.

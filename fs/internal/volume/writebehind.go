@@ -110,8 +110,15 @@ func (w *writeBehind) admit(c *Caller, n *node) error {
 	}
 	return w.waitUntil(c, func() bool {
 		f := w.files[n]
-		return w.load < dirtyBudget && (f == nil || f.frozen == 0 || f.cost <= residue)
+		return w.site.volume.hurried.Load() || w.load < dirtyBudget && (f == nil || f.frozen == 0 || f.cost <= residue)
 	})
+}
+
+// wake has those who wait look again.
+func (w *writeBehind) wake() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.progress.broadcast()
 }
 
 // waitUntil waits for a condition on what mu guards.
@@ -206,14 +213,15 @@ func (w *writeBehind) reviewLocked() {
 	switch {
 	case w.flushing || len(w.order) == 0:
 	case w.pressedLocked() || w.order[0].hastened():
-		w.flushing = w.site.volume.tasks.spawn(w.flushInBackground)
+		w.flushing = w.site.volume.spawn(w.flushInBackground)
 	case !w.armed:
 		w.armed = true
 		time.AfterFunc(flushAge-time.Since(w.order[0].since), func() {
+			defer w.site.volume.Contain(nil)
 			w.mu.Lock()
 			defer w.mu.Unlock()
 			if w.armed = false; !w.flushing {
-				w.flushing = w.site.volume.tasks.spawn(w.flushInBackground)
+				w.flushing = w.site.volume.spawn(w.flushInBackground)
 			}
 		})
 	}

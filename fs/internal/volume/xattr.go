@@ -54,7 +54,7 @@ func (v *Volume) aclLocked(n *node, name string) (acl.List, error) {
 
 // putXattrLocked replaces old with value; either may be nil. Call it inside updateLocked.
 func (v *Volume) putXattrLocked(inode uint64, r *meta.Inode, name string, old, value []byte) {
-	v.journal.Apply(meta.Change{Key: v.keys.Xattr(inode, name), Value: value, Delete: value == nil})
+	v.applyLocked(meta.Change{Key: v.keys.Xattr(inode, name), Value: value, Delete: value == nil})
 	growth := xattrCost(name, value) - xattrCost(name, old)
 	r.XattrBytes = uint32(int64(r.XattrBytes) + growth)
 	v.xattrBytes.Add(growth)
@@ -90,14 +90,22 @@ func (v *Volume) GetXattr(inode uint64, name string) ([]byte, error) {
 
 // ListXattrs returns the names of the extended attributes that the caller may know of.
 func (v *Volume) ListXattrs(c *Caller, inode uint64) ([]string, error) {
+	names, err := v.xattrNames(inode)
+	trusted := func(name string) bool { return strings.HasPrefix(name, "trusted.") }
+	if slices.ContainsFunc(names, trusted) && !c.capable(unix.CAP_SYS_ADMIN) {
+		names = slices.DeleteFunc(names, trusted)
+	}
+	return names, err
+}
+
+func (v *Volume) xattrNames(inode uint64) ([]string, error) {
 	v.mu.Lock()
 	defer v.unlock()
 	n, err := v.nodeLocked(inode)
 	if err != nil {
 		return nil, err
 	}
-	names, err := v.xattrNamesLocked(n)
-	return slices.DeleteFunc(names, func(name string) bool { return c.UID != 0 && strings.HasPrefix(name, "trusted.") }), err
+	return v.xattrNamesLocked(n)
 }
 
 // An XattrChange sets an extended attribute, or with a nil Value removes it.
@@ -150,7 +158,7 @@ func (v *Volume) SetXattr(c *Caller, inode uint64, change XattrChange) error {
 			}
 		}
 		v.putXattrLocked(inode, r, name, old, value)
-		r.Ctime = v.now()
+		r.Ctime, n.noCapabilities = v.now(), false
 	})
 	return nil
 }

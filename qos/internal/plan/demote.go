@@ -149,7 +149,7 @@ func (r *round) coldest(b int) []candidate {
 func (r *round) below(v *Volume, b int) int {
 	best := -1
 	for to := range r.host.Backings {
-		if !r.takes(to) || !r.host.Backings[b].outruns(&r.host.Backings[to]) || !r.hasTime(v, to, 0, false) || !r.hasSpace(to, 1) {
+		if !r.takes(v, to) || !r.host.Backings[b].outruns(&r.host.Backings[to]) || !r.hasTime(v, to, 0, false) || !r.hasSpace(to, 1) {
 			continue
 		}
 		if to == v.Home {

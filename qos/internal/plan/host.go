@@ -40,6 +40,7 @@ type Stake struct {
 	Busy         float64 // device seconds a second that it has lately used there
 	Share        float64 // of the device's time, at worst
 	Granted      bool    // that share is part of Backing.Promised
+	Barred       bool    // its data must not be moved there
 	// Correction, unless 0, is the time that its work really takes there over the model's. Load includes it.
 	Correction float64
 }

@@ -129,10 +129,10 @@ func (r *round) add(m Move) {
 	r.moves = append(r.moves, m)
 }
 
-// takes reports whether backing b may be given data.
-func (r *round) takes(b int) bool {
+// takes reports whether backing b may be given v's data.
+func (r *round) takes(v *Volume, b int) bool {
 	target := &r.host.Backings[b]
-	return target.Writable && !r.now.Before(r.rests[target.Name].until)
+	return target.Writable && !v.Stakes[b].Barred && !r.now.Before(r.rests[target.Name].until)
 }
 
 func (r *round) movable(v *Volume) bool { return v.Tiering && !r.now.Before(r.state.Frozen[v.Name]) }

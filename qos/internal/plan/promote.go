@@ -135,7 +135,7 @@ func (r *round) promotions(v *Volume, t *tracked, inode uint64) (found []candida
 	source := &r.host.Backings[from]
 	for to := range r.host.Backings {
 		target := &r.host.Backings[to]
-		if !r.takes(to) || !target.outruns(source) {
+		if !r.takes(v, to) || !target.outruns(source) {
 			continue
 		}
 		saved := func(h *heat) float64 { return h.seconds(source) - h.seconds(target)*cmp.Or(v.Stakes[to].Correction, 1) }

@@ -74,7 +74,7 @@ func (w weigher) weigh(i, to int) shift {
 	v := &w.host.Volumes[i]
 	home, part := &w.host.Backings[v.Home], v.part(v.Home)
 	s := shift{volume: v, to: to, shares: [2]float64{w.matrix[i][v.Home], w.matrix[i][to]}}
-	if !w.movable(v) || w.now.Before(w.state.Held[v.Name]) || !home.Readable || !w.takes(to) || home.Device == w.host.Backings[to].Device {
+	if !w.movable(v) || w.now.Before(w.state.Held[v.Name]) || !home.Readable || !w.takes(v, to) || home.Device == w.host.Backings[to].Device {
 		return s
 	}
 	s.shareGain = (s.shares[0] - s.shares[1]) * part

@@ -23,6 +23,8 @@ type Daemon struct {
 
 	// Damaged says that the test leaves damage, or a backing absent, so that fsck would fail at its end.
 	Damaged bool
+	// Expected is a sign of a crash that the test has caused on purpose, and that may be in the log.
+	Expected string
 
 	t       testing.TB
 	process *process // nil while stopped

@@ -3,6 +3,7 @@ package harness
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,9 +15,12 @@ import (
 	"time"
 
 	"github.com/moby/sys/mountinfo"
+	"golang.org/x/sys/unix"
 )
 
-var crashPattern = regexp.MustCompile(`(?m)^(panic: |fatal error: |WARNING: DATA RACE|SIGQUIT)|panic serving`)
+var mountTypes = []string{"fuse.vsdfs", "fuseblk.vsdfs"}
+
+var crashPattern = regexp.MustCompile(`(?m)^(panic: |fatal error: |WARNING: DATA RACE|SIGQUIT)|panic serving|a bug was met`)
 
 // finish makes the checks that end every test, then clears up whatever they found.
 func (d *Daemon) finish() {
@@ -35,15 +39,44 @@ func (d *Daemon) finish() {
 		d.Fsck()
 	}
 	log := d.Log()
-	if crash := crashPattern.FindString(log); crash != "" {
+	if crash := crashPattern.FindString(log); crash != "" && crash != d.Expected {
 		d.t.Errorf("the daemon's log has %q", crash)
 	}
 	if d.t.Failed() {
 		d.t.Logf("the daemon's log:\n%s", log)
 	}
-	if err := os.RemoveAll(d.Dir); err != nil {
+	if err := RemoveAll(d.Dir); err != nil {
 		d.t.Error(err)
 	}
+}
+
+// RemoveAll is os.RemoveAll for a tree with the mount points of a stopped daemon in it, which are immutable.
+func RemoveAll(dir string) error {
+	if os.RemoveAll(dir) == nil {
+		return nil
+	}
+	_ = filepath.WalkDir(dir, func(path string, e fs.DirEntry, err error) error {
+		if err == nil && e.IsDir() {
+			_ = Unseal(path)
+		}
+		return nil
+	})
+	return os.RemoveAll(dir)
+}
+
+// Unseal is "chattr -i".
+func Unseal(path string) error {
+	const immutable = 0x10
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	flags, err := unix.IoctlGetUint32(int(f.Fd()), unix.FS_IOC_GETFLAGS)
+	if err != nil {
+		return err
+	}
+	return unix.IoctlSetPointerInt(int(f.Fd()), unix.FS_IOC_SETFLAGS, int(flags&^immutable))
 }
 
 // Fsck fails the test unless the state folder and the backings are clean. The daemon must be stopped.
@@ -61,7 +94,7 @@ func (d *Daemon) countStarts() int {
 // Mounts lists the vsdfs mounts at or under dir, the latest first.
 func Mounts(t testing.TB, dir string) (dirs []string) {
 	t.Helper()
-	mounts, err := mountinfo.GetMounts(mountinfo.FSTypeFilter("fuse.vsdfs"))
+	mounts, err := mountinfo.GetMounts(mountinfo.FSTypeFilter(mountTypes...))
 	Must(t, err)
 	for _, m := range slices.Backward(mounts) {
 		if strings.HasPrefix(m.Mountpoint+"/", strings.TrimSuffix(dir, "/")+"/") {

@@ -38,7 +38,7 @@ func dropForeignMounts() {
 	mounts, _ := mountinfo.GetMounts(nil)
 	for _, m := range slices.Backward(mounts) {
 		temporary := strings.HasPrefix(m.Mountpoint, os.TempDir()+"/") && !strings.HasPrefix(here+"/", m.Mountpoint+"/")
-		if m.FSType == "fuse.vsdfs" || temporary && strings.HasPrefix(m.Source, "/dev/loop") {
+		if slices.Contains(mountTypes, m.FSType) || temporary && strings.HasPrefix(m.Source, "/dev/loop") {
 			_ = syscall.Unmount(m.Mountpoint, syscall.MNT_DETACH)
 		}
 	}

@@ -8,10 +8,9 @@ import (
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
-)
 
-// FSType is the type of a volume's mounts.
-const FSType = "fuse.vsdfs"
+	"github.com/vsdfs/vsdfs/cmd/internal/api"
+)
 
 // maxLayers bounds the mounts at a target, which gains one at each repair.
 const maxLayers = 16
@@ -50,7 +49,7 @@ func (t Table) Top(dir string) *Mount {
 // VolumeDirs lists where any volume is mounted.
 func (t Table) VolumeDirs() (dirs []string) {
 	for _, m := range t {
-		if m.FSType == FSType {
+		if api.IsMountType(m.FSType) {
 			dirs = append(dirs, m.Mountpoint)
 		}
 	}
@@ -82,7 +81,7 @@ func (t Table) Trim(dir string) error {
 
 // Shows reports whether m is a mount of the named volume.
 func (m *Mount) Shows(volume string) bool {
-	return m != nil && m.FSType == FSType && m.Source == volume
+	return m != nil && api.IsMountType(m.FSType) && m.Source == volume
 }
 
 // SharesConnection reports whether two mounts show one FUSE connection. A dead

@@ -7,10 +7,7 @@ import (
 )
 
 // badgerLog passes on badger's errors and warnings.
-type badgerLog struct {
-	log    *slog.Logger
-	napper *napper
-}
+type badgerLog struct{ log *slog.Logger }
 
 func (l badgerLog) Errorf(format string, args ...any) {
 	l.log.Error("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
@@ -20,10 +17,5 @@ func (l badgerLog) Warningf(format string, args ...any) {
 	l.log.Warn("database", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
 }
 
-func (l badgerLog) Infof(format string, _ ...any) {
-	if format == flattenBegins {
-		l.napper.hold()
-	}
-}
-
+func (badgerLog) Infof(string, ...any)  {}
 func (badgerLog) Debugf(string, ...any) {}

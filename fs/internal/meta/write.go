@@ -1,0 +1,130 @@
+package meta
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/dgraph-io/badger/v4"
+
+	"github.com/vsdfs/vsdfs/fs/internal/step"
+)
+
+// Write makes all of the changes durable, or none.
+func (db *DB) Write(changes ...Change) error { return db.WriteMany(nil, changes...) }
+
+// WriteMany makes any number of loose changes durable, each by itself, and no earlier than those the
+// others, which stand or fall together.
+func (db *DB) WriteMany(loose []Change, together ...Change) error {
+	for len(loose)+len(together) > 0 {
+		n, all, err := db.writeSome(loose, together)
+		if err != nil || all {
+			return err
+		}
+		loose = loose[n:]
+	}
+	return nil
+}
+
+// writeSome commits one transaction: everything if that fits, and otherwise the first n loose changes.
+func (db *DB) writeSome(loose, together []Change) (n int, all bool, err error) {
+	db.committing.Lock()
+	defer db.committing.Unlock()
+	if err := db.prepareLocked(); err != nil {
+		return 0, false, err
+	}
+	own, err := db.bookkeepingLocked()
+	if err != nil {
+		return 0, false, err
+	}
+	txn := db.engine.db.NewTransaction(true)
+	defer func() { txn.Discard() }()
+	_, err = fill(txn, own, loose, together)
+	if n, all = len(loose), err == nil; errors.Is(err, badger.ErrTxnTooBig) && len(loose) > 0 {
+		txn.Discard()
+		txn, together = db.engine.db.NewTransaction(true), nil
+		n, err = fill(txn, own, loose)
+		if n -= len(own); n > 0 && errors.Is(err, badger.ErrTxnTooBig) {
+			err = nil
+		}
+	}
+	if err == nil {
+		err = db.commitLocked(txn)
+	}
+	if err != nil {
+		return 0, false, fmt.Errorf("cannot write to the database: %w", err)
+	}
+	db.progress.note(loose[:n], together)
+	return n, all, nil
+}
+
+// fill adds changes to a transaction, and counts those that it took.
+func fill(txn *badger.Txn, lists ...[]Change) (n int, err error) {
+	for _, changes := range lists {
+		for _, c := range changes {
+			if c.Delete {
+				err = txn.Delete([]byte(c.Key))
+			} else {
+				err = txn.Set([]byte(c.Key), c.Value)
+			}
+			if err != nil {
+				return n, err
+			}
+			n++
+		}
+	}
+	return n, nil
+}
+
+// prepareLocked says why the database must not be written to, or gets it ready for that.
+func (db *DB) prepareLocked() error {
+	if err := db.Damage(); err != nil {
+		return err
+	}
+	free, err := db.reserve.ensure()
+	if err = errors.Join(err, step.Reach("meta.write")); err != nil {
+		return err
+	}
+	if err := db.folder.upgrade(); err != nil {
+		return err
+	}
+	// On a dead or read-only disk this gives an error, where badger's mapped log would give SIGBUS.
+	if err := db.history.witness(); err != nil {
+		return fmt.Errorf("cannot write to the database: %w", err)
+	}
+	return db.tendEngineLocked(free)
+}
+
+func (db *DB) commitLocked(txn *badger.Txn) error {
+	if err := errors.Join(txn.Commit(), step.Reach("meta.written")); err != nil {
+		db.engine.failed = true
+		return err
+	}
+	db.views.renew(db.engine.db)
+	db.history.advance()
+	var tableBytes int64
+	for _, level := range db.engine.db.Levels() {
+		tableBytes += level.Size
+	}
+	db.reserve.tableBytes.Store(tableBytes)
+	return nil
+}
+
+// DeleteAll deletes every key with a prefix, a part at a time.
+func (db *DB) DeleteAll(prefix string) error {
+	const part = 2048 // other commits wait for one part at most
+	for from := prefix; ; {
+		var changes []Change
+		err := db.Scan(prefix, from, func(key string, _ []byte) error {
+			if changes, from = append(changes, Change{Key: key, Delete: true}), key; len(changes) == part {
+				return ErrStop
+			}
+			return nil
+		})
+		if err != nil || len(changes) == 0 {
+			return err
+		}
+		if err := db.WriteMany(changes); err != nil {
+			return err
+		}
+	}
+}

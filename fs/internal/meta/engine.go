@@ -32,7 +32,7 @@ type engine struct {
 
 // tendEngineLocked replaces the engine if it must not take the next write.
 func (db *DB) tendEngineLocked(free int64) error {
-	e, needed := db.engine, db.reserve.compactionBytes()
+	e := db.engine
 	switch {
 	case e.closed:
 		return badger.ErrDBClosed
@@ -42,9 +42,9 @@ func (db *DB) tendEngineLocked(free int64) error {
 		}
 		db.log.Warn("opening the database again, after a failed write")
 		return db.restartEngine(true)
-	case e.db == nil || e.compacting && free < needed:
+	case e.db == nil || e.compacting && !db.reserve.canCompact(free, 0):
 		return db.restartEngine(true)
-	case !e.compacting && free >= needed+workingBytes:
+	case !e.compacting && db.reserve.canCompact(free, workingBytes):
 		if err := db.restartEngine(false); !errors.Is(err, errReopening) { // a later write tries again
 			return err
 		}
@@ -91,6 +91,9 @@ func (db *DB) stopEngine(urgent bool) error {
 	if !drained {
 		return errReopening
 	}
+	if db.engine.compacting { // closing writes a table, which may set a compaction off
+		defer db.reserve.lend()()
+	}
 	err := db.engine.db.Close()
 	if db.engine.db, db.engine.failed = nil, false; db.engine.closed {
 		db.views.fail(badger.ErrDBClosed)
@@ -119,9 +122,9 @@ func (db *DB) startEngine() error {
 		WithNumMemtables(2).
 		WithNumCompactors(2).
 		WithValueLogFileSize(128 << 20)
-	compacting := free >= db.reserve.compactionBytes()
+	compacting := db.reserve.canCompact(free, 0)
 	if !compacting {
-		db.log.Warn("the database is not compacted until its disk has more room", "needed_bytes", db.reserve.compactionBytes()+workingBytes)
+		db.log.Warn("the database is not compacted until its disk has more room", "needed_bytes", 2*db.reserve.compactionBytes()+workingBytes)
 		o = o.WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt32)
 	}
 	opened, err := badger.Open(o)

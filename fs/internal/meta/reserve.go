@@ -21,7 +21,7 @@ const (
 
 	ballastName       = "reserve"
 	ballastInodesName = "reserve-inodes"
-	ballastBytes      = 4 * memTableBytes
+	ballastBytes      = 4 * memTableBytes // at least; it grows to compactionBytes
 	workingBytes      = 2 * memTableBytes
 	// Below lastBytes not even deletions are written.
 	lastBytes = memTableBytes + memTableBytes/2
@@ -35,7 +35,8 @@ type reserve struct {
 	tableBytes atomic.Int64
 
 	mu   sync.Mutex
-	held bool
+	held int64 // the size of the ballast
+	lent bool  // it is not to be made again yet
 }
 
 // Low reports whether the state disk is so full that only changes which free space are allowed.
@@ -55,6 +56,34 @@ func (r *reserve) compactionBytes() int64 {
 	return workingBytes + min(tables+tables/4, 16*memTableBytes+tables/8)
 }
 
+// canCompact reports whether compactions have room, with margin to spare, and would still have if
+// another program took all that is free.
+func (r *reserve) canCompact(free, margin int64) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	needed := r.compactionBytes()
+	return free >= needed+margin && r.held+workingBytes >= needed
+}
+
+// lend gives up the ballast until takeBack is called, if a compaction would need it.
+func (r *reserve) lend() (takeBack func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.lent = r.free() < r.compactionBytes(); r.lent {
+		r.dropLocked()
+	}
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.lent = false
+	}
+}
+
+func (r *reserve) dropLocked() {
+	_, _ = os.Remove(filepath.Join(r.dir, ballastName)), os.RemoveAll(filepath.Join(r.dir, ballastInodesName))
+	r.held = 0
+}
+
 // ensure spends or rebuilds the ballast, and returns the room that is left. It fails with ENOSPC if
 // it is not safe to write.
 func (r *reserve) ensure() (free int64, err error) {
@@ -62,20 +91,26 @@ func (r *reserve) ensure() (free int64, err error) {
 	defer r.mu.Unlock()
 	bytes, inodes := filepath.Join(r.dir, ballastName), filepath.Join(r.dir, ballastInodesName)
 	free = r.free()
-	if !r.held {
-		info, err := os.Stat(bytes)
-		if whole := err == nil && info.Size() == ballastBytes; whole && (free < ComfortBytes || exists(inodes)) {
-			r.held = true
-		} else if free >= ComfortBytes {
-			r.held = errors.Join(allocate(bytes), takeInodes(inodes)) == nil
-			free = r.free()
+	if r.held == 0 {
+		if info, err := os.Stat(bytes); err == nil && info.Size() >= ballastBytes && (free < ComfortBytes || exists(inodes)) {
+			r.held = info.Size()
 		}
 	}
-	if free < workingBytes {
-		_, _ = os.Remove(bytes), os.RemoveAll(inodes)
-		r.held, free = false, r.free()
+	want, left := int64(ballastBytes), int64(ComfortBytes-ballastBytes)
+	if needed := r.compactionBytes(); r.held > 0 {
+		want, left = (needed+memTableBytes-1)/memTableBytes*memTableBytes, needed
 	}
-	r.low.Store(!r.held && free < ComfortBytes)
+	if r.held < want && free-(want-r.held) >= left && !r.lent {
+		if errors.Join(allocate(bytes, want), takeInodes(inodes, int(want/InodeBytes))) == nil {
+			r.held = want
+		}
+		free = r.free()
+	}
+	if free < workingBytes {
+		r.dropLocked()
+		free = r.free()
+	}
+	r.low.Store(r.held == 0 && free < ComfortBytes)
 	if free < lastBytes {
 		return free, fmt.Errorf("the disk of the state folder %s is full; free %d MiB and %d inodes there: %w",
 			r.dir, ComfortBytes>>20, ComfortBytes/InodeBytes, unix.ENOSPC)
@@ -102,18 +137,18 @@ func exists(path string) bool {
 	return err == nil
 }
 
-func allocate(path string) error {
+func allocate(path string, bytes int64) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = f.Close() }()
-	return unix.Fallocate(int(f.Fd()), 0, 0, ballastBytes)
+	return unix.Fallocate(int(f.Fd()), 0, 0, bytes)
 }
 
-func takeInodes(dir string) error {
+func takeInodes(dir string, count int) error {
 	err := os.MkdirAll(dir, 0o700)
-	for i := 1; i < ballastBytes/InodeBytes && err == nil; i++ {
+	for i := 1; i < count && err == nil; i++ {
 		err = os.WriteFile(filepath.Join(dir, strconv.Itoa(i)), nil, 0o600)
 	}
 	return err

@@ -3,6 +3,7 @@ package dump
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"os"
@@ -82,9 +83,13 @@ func TestNoDamagedOrNewerDumpIsRead(t *testing.T) {
 			}
 		}
 	}
-	for old, newer := range map[string]string{"dump 1": "dump 2", `"format":1`: `"format":2`} {
-		if _, err := readAll(t, bytes.Replace(file, []byte(old), []byte(newer), 1)); !errors.Is(err, ErrNewer) {
-			t.Errorf("%s gave %v", newer, err)
+	for _, c := range []struct {
+		field string
+		known int
+	}{{"dump %d", version}, {`"format":%d`, meta.FormatVersion}} {
+		newer := bytes.Replace(file, fmt.Appendf(nil, c.field, c.known), fmt.Appendf(nil, c.field, c.known+1), 1)
+		if got, err := readAll(t, newer); !errors.Is(err, ErrNewer) || len(got) > 0 {
+			t.Errorf("a newer %s gave %q, %v", c.field, got, err)
 		}
 	}
 }

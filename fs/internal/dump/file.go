@@ -26,6 +26,7 @@ const (
 
 	maxHeaderBytes = 32 << 10
 	maxFieldBytes  = 256 << 20
+	trustedBytes   = 64 << 10
 	windowBytes    = 1 << 20
 )
 
@@ -194,9 +195,16 @@ func readRecord(r *bufio.Reader) (key string, value []byte, err error) {
 	if keyBytes == 0 || max(keyBytes, valueBytes) > maxFieldBytes {
 		return "", nil, errors.New("a record has an impossible length")
 	}
-	both := make([]byte, keyBytes+valueBytes)
-	_, err = io.ReadFull(r, both)
-	return string(both[:keyBytes]), both[keyBytes:], err
+	// A large length is believed only as far as the bytes keep coming.
+	var both []byte
+	for size := int(keyBytes + valueBytes); len(both) < size; {
+		have := len(both)
+		both = append(both, make([]byte, min(size-have, max(have, trustedBytes)))...)
+		if _, err := io.ReadFull(r, both[have:]); err != nil {
+			return "", nil, err
+		}
+	}
+	return string(both[:keyBytes]), both[keyBytes:], nil
 }
 
 // Configuration returns a dump's own record, backings, volumes and models, by key.

@@ -151,6 +151,8 @@ func Read(path string, visit func(key string, value []byte) error) (Header, erro
 	for records := bufio.NewReader(stream); ; {
 		if _, err := records.Peek(1); errors.Is(err, io.EOF) {
 			return h, nil
+		} else if err != nil { // read on, and zstd would hand over the block that it has just rejected
+			return h, damaged(f, err.Error())
 		}
 		key, value, err := readRecord(records)
 		if err != nil {

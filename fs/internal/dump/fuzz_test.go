@@ -65,6 +65,7 @@ func FuzzRead(f *testing.F) {
 	stream := encoder.EncodeAll(sound, nil)
 	for _, stream := range [][]byte{
 		stream, stream[:len(stream)-5], encoder.EncodeAll(record("large", make([]byte, 300<<10)), nil),
+		slices.Concat(stream[:len(stream)-4], []byte("zstd")),    // its own checksum is wrong
 		[]byte(magic + "\x00\xa0" + "\x09\x00\x00x"),             // a window of 1 GiB
 		[]byte(magic + "\xa0\x00\x00\x00\x40" + "\x09\x00\x00x"), // one segment of 1 GiB
 	} {

@@ -63,7 +63,7 @@ func expect(t testing.TB, path string, id, batch uint64, wantWhole bool, want ..
 	t.Helper()
 	got, whole, err := Read(path, id, batch)
 	if err != nil || whole != wantWhole || !slices.EqualFunc(got, want, sameRecord) {
-		t.Fatalf("batch %d has %d records, whole=%v, error %v; want %d, whole=%v\ngot  %.300s\nwant %.300s",
+		t.Fatalf("batch %d has %d records, whole=%v, error %v; want %d, whole=%v\ngot  %.300q\nwant %.300q",
 			batch, len(got), whole, err, len(want), wantWhole, fmt.Sprint(got), fmt.Sprint(want))
 	}
 }

@@ -18,7 +18,9 @@ BINARY ?= bin/vsdfs
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
-.PHONY: bench build install package demo test csi-sanity lint linter clean
+FUZZTIME ?= 1m
+
+.PHONY: bench build install package demo test fuzz csi-sanity lint linter clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/vsdfs/vsdfs/cmd/internal/version.stamp=$(VERSION)' -o bin/ ./cmd/...
@@ -45,6 +47,12 @@ demo:
 
 test:
 	$(GO) test $(RACE) -tags faults -vet off -parallel 4 -timeout 20m ./...
+
+# make test runs the seeds alone. Go fuzzes one test at a time, and would spend that time shrinking inputs.
+fuzz:
+	grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sed 's,/[^/]*:func , ,' | while read -r package name; do \
+		$(GO) test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x "$$package" || exit; \
+	done
 
 # Needs root. The suite is in a module of its own, which make and make test leave alone.
 csi-sanity:

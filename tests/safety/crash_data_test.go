@@ -64,12 +64,16 @@ func (o *overwriter) work(r *rand.Rand) error {
 	}
 	durable, err := put(r, o.path, flags, func(f *os.File) error { return errorOf(f.WriteAt(data, int64(first)*sectorBytes)) })
 	if durable {
-		for _, i := range o.unsynced {
-			o.oldest[i] = o.newest[i]
-		}
-		o.unsynced = nil
+		o.keep()
 	}
 	return err
+}
+
+func (o *overwriter) keep() {
+	for _, i := range o.unsynced {
+		o.oldest[i] = o.newest[i]
+	}
+	o.unsynced = nil
 }
 
 func (o *overwriter) check() error {
@@ -112,10 +116,12 @@ func (a *appender) work(r *rand.Rand) error {
 	a.written = append(a.written, record...)
 	durable, err := put(r, a.path, os.O_APPEND, func(f *os.File) error { return errorOf(f.Write(record)) })
 	if durable {
-		a.durable = len(a.written)
+		a.keep()
 	}
 	return err
 }
+
+func (a *appender) keep() { a.durable = len(a.written) }
 
 func (a *appender) truncate(size int) error {
 	a.durable = min(a.durable, size)
@@ -166,10 +172,12 @@ func (p *replacer) work(r *rand.Rand) error {
 	}
 	err := syncPath(p.dir)
 	if err == nil {
-		p.oldest = p.newest
+		p.keep()
 	}
 	return err
 }
+
+func (p *replacer) keep() { p.oldest = p.newest }
 
 func (p *replacer) check() error {
 	data, err := os.ReadFile(filepath.Join(p.dir, "file"))

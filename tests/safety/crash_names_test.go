@@ -19,6 +19,7 @@ type renamer struct {
 	serial  uint64
 	history []listing       // from the last one acknowledged
 	synced  map[uint64]bool // the files whose contents are acknowledged
+	written []uint64        // the files that have been written whole since keep or check
 }
 
 // A listing gives each name the serial number of its file.
@@ -68,8 +69,11 @@ func (n *renamer) create(path string, durably bool) error {
 		return err
 	}
 	defer f.Close()
-	if _, err = f.Write(contentsOf(n.serial)); err != nil || !durably {
+	if _, err = f.Write(contentsOf(n.serial)); err != nil {
 		return err
+	}
+	if n.written = append(n.written, n.serial); !durably {
+		return nil
 	}
 	err = n.acknowledge(f.Sync())
 	n.synced[n.serial] = err == nil
@@ -83,8 +87,16 @@ func (n *renamer) acknowledge(err error) error {
 	return err
 }
 
+func (n *renamer) keep() {
+	for _, serial := range n.written {
+		n.synced[serial] = true
+	}
+	n.history, n.written = n.history[len(n.history)-1:], nil
+}
+
 func (n *renamer) check() error {
 	var errs []error
+	n.written = nil
 	for _, l := range slices.Backward(n.history) {
 		err := n.compare(l)
 		if err == nil {

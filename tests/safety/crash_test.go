@@ -31,7 +31,7 @@ func TestKills(t *testing.T) {
 	if *rounds > defaultRounds { // each start and stop syncs the backings' file systems, with all else that is on them
 		hw = hardware{state: testdisk.New(t, "512M"), a: testdisk.New(t, "512M"), b: testdisk.New(t, "512M")}
 	}
-	newTrial(t, hw).run(func(c *trial) { c.Kill() })
+	newTrial(t, hw).run()
 }
 
 func TestPowerCuts(t *testing.T) {
@@ -46,7 +46,7 @@ func TestPowerCuts(t *testing.T) {
 	}
 	c := newTrial(t, hardware{state: disks[0], a: disks[1], b: disks[2]})
 	c.disks = disks[:]
-	c.run(func(c *trial) { cutPower(c.host, c.disks...) })
+	c.run()
 }
 
 // cutPower halts the daemon before it cuts the disks, as a real cut would: ext4 can report
@@ -55,37 +55,44 @@ func cutPower(h *host, disks ...*testdisk.Disk) {
 	h.t.Helper()
 	defer h.Kill()
 	if h.Running() {
-		harness.Must(h.t, syscall.Kill(h.PID(), syscall.SIGSTOP))
-		harness.Eventually(h.t, func() error {
-			stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
-			if err == nil && !strings.Contains(string(stat), ") T ") {
-				err = fmt.Errorf("the daemon has not halted: %s", stat)
-			}
-			return err
-		})
+		halt(h)
 	}
 	for _, disk := range disks {
 		disk.Cut()
 	}
 }
 
+func halt(h *host) {
+	h.t.Helper()
+	harness.Must(h.t, syscall.Kill(h.PID(), syscall.SIGSTOP))
+	harness.Eventually(h.t, func() error {
+		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
+		if err == nil && !strings.Contains(string(stat), ") T ") {
+			err = fmt.Errorf("the daemon has not halted: %s", stat)
+		}
+		return err
+	})
+}
+
 // A tenant is a program that knows what it must find after a crash.
 type tenant interface {
-	// work makes one change, and notes what is acknowledged.
+	// work makes one change, and notes what its own syncs have made durable.
 	work(*rand.Rand) error
+	// keep notes that all the changes so far must survive.
+	keep()
 	// check compares what is there with what was acknowledged, and gets ready to go on.
 	check() error
 }
 
-// A trial crashes a busy daemon again and again.
+// A trial crashes a busy daemon again and again: by cutting the power if it has disks, or else by a kill.
 type trial struct {
 	*host
 	disks   []*testdisk.Disk
 	tenants []tenant
 	random  *rand.Rand
 
-	changes atomic.Int64
-	moves   int
+	changes         atomic.Int64
+	moves, setAside int
 }
 
 func newTrial(t *testing.T, hw hardware) *trial {
@@ -104,31 +111,38 @@ func newTrial(t *testing.T, hw hardware) *trial {
 	return c
 }
 
-func (c *trial) run(crash func(*trial)) {
+func (c *trial) run() {
 	t := c.t
 	t.Logf("-seed %d", *seed)
 	for round := range *rounds {
 		if c.random.IntN(4) == 0 { // the crash then also meets what a kill left in the caches
-			c.load(func(c *trial) { c.Kill() })
+			c.load(nil)
 			c.recover(round)
 		}
-		c.load(crash)
+		c.load(c.disks)
 		for _, disk := range c.disks {
 			disk.Restart()
 		}
 		c.recover(round)
 		c.Stop()
 		c.Fsck()
-		if debris := c.stored("lost+found"); len(debris) > 0 || t.Failed() {
+		// Only a power cut can leave data with no name: that of a file whose creation was not durable yet.
+		debris := c.stored("lost+found")
+		if len(debris) > 0 && c.disks == nil || t.Failed() {
 			t.Fatalf("round %d failed; in lost+found: %q", round, debris)
 		}
+		for _, path := range debris {
+			harness.Must(t, os.Remove(path))
+		}
+		c.setAside += len(debris)
 		c.Start()
 	}
-	t.Logf("%d crashes, in the midst of %d changes and at least %d moves", *rounds, c.changes.Load(), c.moves)
+	t.Logf("%d crashes, in the midst of %d changes and at least %d moves; %d files were set aside", *rounds, c.changes.Load(), c.moves, c.setAside)
 }
 
-// load has every tenant work while files move, and crashes after a random number of changes.
-func (c *trial) load(crash func(*trial)) {
+// load has every tenant work while files move. After a random number of changes it cuts the power of
+// the disks, or if there are none kills the daemon, which must lose nothing that it has answered.
+func (c *trial) load(disks []*testdisk.Disk) {
 	var crashed atomic.Bool
 	var working sync.WaitGroup
 	due, now := c.changes.Load()+20+c.random.Int64N(1000), make(chan struct{})
@@ -140,11 +154,18 @@ func (c *trial) load(crash func(*trial)) {
 		working.Go(func() {
 			defer ring()
 			for {
-				if err := tenant.work(random); err != nil {
+				err, syncsAll := tenant.work(random), random.IntN(100) == 0
+				if err == nil && syncsAll {
+					err = syncFS(c.mount)
+				}
+				if err != nil {
 					if !crashed.Load() {
 						c.t.Errorf("before the crash: %v", err)
 					}
 					return
+				}
+				if syncsAll || disks == nil {
+					tenant.keep()
 				}
 				if c.changes.Add(1) == due {
 					ring()
@@ -156,8 +177,11 @@ func (c *trial) load(crash func(*trial)) {
 	case <-now:
 	case <-time.After(time.Duration(500+c.random.IntN(2000)) * time.Millisecond): // on slow disks
 	}
-	crashed.Store(true)
-	crash(c)
+	if crashed.Store(true); disks == nil {
+		c.Kill()
+	} else {
+		cutPower(c.host, disks...)
+	}
 	working.Wait()
 	c.moves += stopAll() + stopOne()
 }

@@ -16,6 +16,8 @@ import (
 	"syscall"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
 )
@@ -72,7 +74,7 @@ func newHost(t *testing.T, hw hardware, volumeFlags ...string) *host {
 // file is a path in the volume.
 func (h *host) file(name string) string { return filepath.Join(h.mount, name) }
 
-// arm makes a labelled step "kill", "wait", or give "eio" or "enospc".
+// arm makes a labelled step "kill", "wait", "panic", or give "eio" or "enospc".
 func (h *host) arm(label, action string) (disarm func()) {
 	path := filepath.Join(h.steps, label)
 	_ = os.Remove(path + ".reached")
@@ -210,6 +212,14 @@ func syncPath(path string) error {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
+}
+
+func syncFS(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(unix.Syncfs(int(f.Fd())), f.Close())
 }
 
 // readDirect reads a file past every cache.

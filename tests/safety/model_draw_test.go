@@ -3,6 +3,7 @@ package safety
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"path"
 	"strings"
@@ -69,9 +70,9 @@ func (d *draw) slot() int {
 	return noted(d, slot)
 }
 
-// mode picks permission bits. It has no setgid bit without group execute: see docs/safety.md.
+// mode picks permission bits.
 func (d *draw) mode() uint32 {
-	mode := pick[uint32](d.Rand, 0o777, 0o777, 0o777, 0o775, 0o770, 0o755, 0o711, 0o666, 0o640, 0o1777, 0o2777, 0o2775, 0o4777, 0o6777)
+	mode := pick[uint32](d.Rand, 0o777, 0o777, 0o777, 0o775, 0o770, 0o755, 0o711, 0o666, 0o640, 0o1777, 0o2777, 0o2775, 0o2666, 0o4777, 0o6777)
 	d.drawn = append(d.drawn, fmt.Sprintf("%o", mode))
 	return mode
 }
@@ -85,8 +86,7 @@ func (d *draw) span() (off int64, size int) {
 	return noted(d, off), noted(d, size)
 }
 
-// acl picks an access control list, as an extended attribute's value. Its group class may always
-// execute, for the same reason as in mode.
+// acl picks an access control list, as an extended attribute's value.
 func (d *draw) acl() []byte {
 	const anyone = 1<<32 - 1
 	list := binary.LittleEndian.AppendUint32(nil, 2)
@@ -103,21 +103,50 @@ func (d *draw) acl() []byte {
 	add(0x04, anyone, 7, 5)
 	if extended {
 		add(0x08, oneOf[uint32](d, 2001, 2002), 7, 4)
-		add(0x10, anyone, 7, 5)
+		add(0x10, anyone, 7, 6, 5)
 	}
 	add(0x20, anyone, 7, 7, 5, 0)
 	return list
 }
 
-func (d *draw) describeTouched(s *side) string {
-	var texts []string
+// farOffset picks a place that no file can reach.
+func (d *draw) farOffset() int64 {
+	return noted(d, math.MaxInt64-pick[int64](d.Rand, 0, 1, 4095, 4096, mib, 1<<62))
+}
+
+// A sighting is what stat says of a path or an open file.
+type sighting struct {
+	what string
+	unix.Stat_t
+	err error
+}
+
+func (s sighting) String() string { return s.what + ": " + outcome(describeStat(&s.Stat_t), s.err) }
+
+// timesMoved has one bit for a file's new modification time, and one for a new change time.
+func timesMoved(before, after sighting) (bits int) {
+	if before.err != nil || after.err != nil || before.Ino != after.Ino {
+		return 0
+	}
+	if before.Mtim != after.Mtim {
+		bits |= 1
+	}
+	if before.Ctim != after.Ctim {
+		bits |= 2
+	}
+	return bits
+}
+
+func (d *draw) statTouched(s *side) (seen []sighting) {
 	for _, name := range d.paths {
-		texts = append(texts, fmt.Sprintf("%.20q: %s", name, describePath(s.path(name))))
+		at := sighting{what: fmt.Sprintf("%.20q", name)}
+		at.err = unix.Lstat(s.path(name), &at.Stat_t)
+		seen = append(seen, at)
 	}
 	for _, slot := range d.slots {
-		var st unix.Stat_t
-		err := unix.Fstat(s.files[slot], &st)
-		texts = append(texts, fmt.Sprintf("slot %d: %s", slot, outcome(describeStat(&st), err)))
+		at := sighting{what: fmt.Sprint("slot ", slot)}
+		at.err = unix.Fstat(s.files[slot], &at.Stat_t)
+		seen = append(seen, at)
 	}
-	return strings.Join(texts, "; ")
+	return seen
 }

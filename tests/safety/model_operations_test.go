@@ -55,6 +55,10 @@ func onPages(d *draw, call func(fd int, buffer []byte, off int64) (int, error)) 
 	}
 }
 
+func reopen(fd, flags int) (int, error) {
+	return unix.Open(fmt.Sprint("/proc/self/fd/", fd), flags|unix.O_CLOEXEC, 0)
+}
+
 func isDirect(fd int) bool {
 	flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
 	return flags&unix.O_DIRECT != 0
@@ -77,28 +81,6 @@ func opening(d *draw, name string, flags int) operation {
 	}
 }
 
-// storeMapped changes a file through a shared mapping. The kernel does the copying, since a Go
-// thread that faults on a slow file holds up all others.
-func storeMapped(fd int, data []byte, off int64) (int, error) {
-	var st unix.Stat_t
-	if err := unix.Fstat(fd, &st); err != nil || off >= st.Size {
-		return 0, errors.Join(err, unix.ENXIO)
-	}
-	mapped, err := unix.Mmap(fd, 0, int(st.Size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _ = unix.Munmap(mapped) }()
-	source, err := unix.MemfdCreate("source", unix.MFD_CLOEXEC)
-	if err != nil {
-		return 0, err
-	}
-	defer unix.Close(source)
-	_, writeErr := unix.Write(source, data)
-	n, err := unix.Pread(source, mapped[off:], 0)
-	return n, errors.Join(writeErr, err, unix.Msync(mapped, unix.MS_SYNC))
-}
-
 var xattrNames = []string{"user.a", "user.b", "user.\xff", "system.posix_acl_access", "system.posix_acl_default", "unknown.a"}
 
 var operationKinds = []operationKind{
@@ -111,7 +93,7 @@ var operationKinds = []operationKind{
 	{"open direct", 2, func(d *draw) operation {
 		slot, other := d.slot(), d.IntN(openSlots)
 		return func(s *side) (any, error) {
-			fd, err := unix.Open(fmt.Sprint("/proc/self/fd/", s.files[slot]), unix.O_RDWR|unix.O_DIRECT|unix.O_CLOEXEC, 0)
+			fd, err := reopen(s.files[slot], unix.O_RDWR|unix.O_DIRECT)
 			if err == nil {
 				s.close(other)
 				s.files[other] = fd
@@ -125,7 +107,17 @@ var operationKinds = []operationKind{
 	}},
 	{"read", 10, func(d *draw) operation { return onPages(d, unix.Pread) }},
 	{"write", 10, func(d *draw) operation { return onPages(d, unix.Pwrite) }},
-	{"store through mmap", 2, func(d *draw) operation { return onPages(d, storeMapped) }},
+	{"store through mmap and sync", 2, func(d *draw) operation { return onPages(d, storeAndSync) }},
+	{"store to a mapping", 6, storingToMapping},
+	{"load from a mapping", 4, loadingFromMapping},
+	{"asynchronous writes", 3, func(d *draw) operation { return transferringAsynchronously(d, true) }},
+	{"asynchronous reads", 2, func(d *draw) operation { return transferringAsynchronously(d, false) }},
+	{"copy around the holes", 4, func(d *draw) operation {
+		slot := d.slot()
+		return func(s *side) (any, error) { return digestAroundHoles(s.files[slot], s.pages) }
+	}},
+	{"far offset", 2, atFarOffset},
+	{"syncfs", 1, func(d *draw) operation { return onFile(d, func(fd int) (any, error) { return nil, unix.Syncfs(fd) }) }},
 	{"drop the cache", 3, func(d *draw) operation {
 		return onFile(d, func(fd int) (any, error) { return nil, unix.Fadvise(fd, 0, 0, unix.FADV_DONTNEED) })
 	}},

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -22,11 +23,13 @@ import (
 var operations = flag.Int("operations", 8000, "how many operations the model test compares")
 
 const (
-	// After a chapter the trees are compared whole, and the daemon is stopped or killed.
+	// After a chapter the daemon ends in one way or another, and the trees are compared whole.
 	maxChapterLength = 10000
 	// Every so many operations, all files are told to move.
 	movePeriod = 2000
 	openSlots  = 12
+	// mappedBytes is past the end of any span.
+	mappedBytes = 4 * mib
 )
 
 // A side is one of the two trees that get the same operations.
@@ -34,23 +37,38 @@ type side struct {
 	root  string
 	pages []byte         // aligned, for transfers
 	files [openSlots]int // -1 for none
+	maps  [openSlots][]byte
+	queue ioQueue
 }
 
 func newSide(t *testing.T, root string) *side {
-	pages, err := unix.Mmap(-1, 0, mib, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	harness.Must(t, err)
-	t.Cleanup(func() { _ = unix.Munmap(pages) })
-	s := &side{root: root, pages: pages}
+	s := &side{root: root, pages: alignedBuffer(t, mib), queue: newIOQueue(t)}
 	for i := range s.files {
 		s.files[i] = -1
 	}
+	t.Cleanup(s.closeAll)
 	return s
 }
 
 func (s *side) path(name string) string { return s.root + "/" + name }
 
+// mapping maps a slot's file until it is closed.
+func (s *side) mapping(slot int) (_ []byte, err error) {
+	if s.maps[slot] == nil {
+		s.maps[slot], err = mapShared(s.files[slot], mappedBytes)
+	}
+	return s.maps[slot], err
+}
+
+func (s *side) unmap(slot int) {
+	if s.maps[slot] != nil {
+		_ = unix.Munmap(s.maps[slot])
+		s.maps[slot] = nil
+	}
+}
+
 func (s *side) close(slot int) {
-	if s.files[slot] >= 0 {
+	if s.unmap(slot); s.files[slot] >= 0 {
 		_ = unix.Close(s.files[slot])
 		s.files[slot] = -1
 	}
@@ -94,14 +112,59 @@ func (u user) become() {
 
 func TestAgreesWithAPlainDirectory(t *testing.T) {
 	t.Parallel()
+	for i, kinds := range [][2]string{{"ext4", "xfs"}, {"xfs", "tmpfs"}, {"btrfs", "ext4"}} {
+		t.Run(kinds[0]+" and "+kinds[1], func(t *testing.T) {
+			t.Parallel()
+			hw := hardware{state: testdisk.New(t, "1G"), a: testdisk.Of(t, kinds[0], "512M"), b: testdisk.Of(t, kinds[1], "512M")}
+			endings := []ending{killWithFilesOpen, stopWithDirtyMappings}
+			if i == 0 {
+				endings = append(endings, syncAndCut(hw.state, hw.a, hw.b))
+			}
+			compareWithExt4(t, hw, endings, rand.New(rand.NewPCG(*seed, uint64(i))))
+		})
+	}
+}
+
+// An ending ends the daemon in a way that must lose nothing. It returns the times that the files
+// must have afterwards, if it can know them.
+type ending func(h *host, s *side) (times harness.Tree)
+
+func killWithFilesOpen(h *host, s *side) harness.Tree {
+	for slot := range s.maps {
+		s.unmap(slot) // the daemon never hears of a store before its write-back
+	}
+	defer s.closeAll() // some have no name
+	defer h.Kill()
+	return describeTimes(h.t, s.root)
+}
+
+func stopWithDirtyMappings(h *host, s *side) harness.Tree {
+	h.Stop()
+	s.closeAll()
+	return nil
+}
+
+func syncAndCut(disks ...*testdisk.Disk) ending {
+	return func(h *host, s *side) harness.Tree {
+		harness.Must(h.t, syncFS(h.mount))
+		times := describeTimes(h.t, s.root)
+		cutPower(h, disks...)
+		s.closeAll()
+		for _, disk := range disks {
+			disk.Restart()
+		}
+		return times
+	}
+}
+
+func compareWithExt4(t *testing.T, hw hardware, endings []ending, random *rand.Rand) {
 	plain := testdisk.New(t, "512M")
-	h := newHost(t, hardware{state: testdisk.New(t, "1G"), a: testdisk.New(t, "512M"), b: testdisk.New(t, "512M")})
+	h := newHost(t, hw)
 	got, want := newSide(t, h.file("tree")), newSide(t, filepath.Join(plain.Dir, "tree"))
-	random := rand.New(rand.NewPCG(*seed, 1))
 	t.Logf("-seed %d", *seed)
-	succeeded, moves, chapterLength := map[string]int{}, 0, min((*operations+1)/2, maxChapterLength)
-	for done := 0; done < *operations && !t.Failed(); done += chapterLength {
-		if done%(2*chapterLength) == 0 { // an old tree has few places left that its users may enter
+	succeeded, moves, chapterLength := map[string]int{}, 0, min((*operations+2)/3, maxChapterLength)
+	for chapter, done := 0, 0; done < *operations && !t.Failed(); chapter, done = chapter+1, done+chapterLength {
+		if chapter%2 == 0 { // an old tree has few places left that its users may enter
 			for _, s := range []*side{got, want} {
 				harness.Must(t, os.RemoveAll(s.root), os.Mkdir(s.root, 0), os.Chmod(s.root, 0o777))
 			}
@@ -118,15 +181,11 @@ func TestAgreesWithAPlainDirectory(t *testing.T) {
 			onOwnThread(t, func() { compareOperations(t, random, got, want, min(left, movePeriod), succeeded) })
 			moves += <-moved
 		}
-		harness.Must(t, syncPath(h.mount))
-		kill := random.IntN(2) == 0
-		if kill {
-			h.Kill() // with files open, some of which have no name
-		}
-		got.closeAll()
+		times := endings[chapter%len(endings)](h, got)
 		want.closeAll()
-		h.Stop()
-		h.Start()
+		if h.Start(); times != nil {
+			harness.SameTree(t, describeTimes(t, got.root), times)
+		}
 		harness.SameTree(t, describeTree(t, got.root), describeTree(t, want.root))
 	}
 	if t.Failed() {
@@ -148,6 +207,7 @@ func compareOperations(t *testing.T, random *rand.Rand, got, want *side, count i
 		kind, u, umask := pickKind(random), pick(random, users...), pick(random, 0, 0, 0o022, 0o027)
 		d := &draw{Rand: random, plain: want}
 		do := kind.prepare(d)
+		gotBefore, wantBefore := d.statTouched(got), d.statTouched(want)
 		u.become()
 		unix.Umask(umask)
 		wantValue, wantErr := do(want)
@@ -159,8 +219,12 @@ func compareOperations(t *testing.T, random *rand.Rand, got, want *side, count i
 		}
 		// Whatever the operation touched is compared at once, so that a difference shows its cause.
 		superuser.become()
-		if gotText == wantText {
-			gotText, wantText = d.describeTouched(got), d.describeTouched(want)
+		gotAfter, wantAfter := d.statTouched(got), d.statTouched(want)
+		for i := 0; i < len(gotAfter) && gotText == wantText; i++ {
+			// Time may stand still on ext4, whose clock is coarse; but where it moves, it must here too.
+			moved := timesMoved(wantBefore[i], wantAfter[i])
+			gotText = fmt.Sprintf("%s; new times %02b", gotAfter[i], timesMoved(gotBefore[i], gotAfter[i])&moved)
+			wantText = fmt.Sprintf("%s; new times %02b", wantAfter[i], moved)
 		}
 		if gotText != wantText {
 			t.Errorf("got  %s\nwant %s\nafter:\n%s", gotText, wantText, strings.Join(recent[max(len(recent)-15, 0):], "\n"))
@@ -207,6 +271,19 @@ func getXattr(path, name string) (string, error) {
 	value := make([]byte, 4*kib)
 	n, err := unix.Lgetxattr(path, name, value)
 	return fmt.Sprintf("%x", value[:max(n, 0)]), err
+}
+
+// describeTimes reads no file, since that would change its access time.
+func describeTimes(t *testing.T, root string) harness.Tree {
+	tree := harness.Tree{}
+	harness.Must(t, filepath.Walk(root, func(path string, info fs.FileInfo, err error) error {
+		if err == nil {
+			st := info.Sys().(*syscall.Stat_t)
+			tree[strings.TrimPrefix(path, root)] = fmt.Sprint("accessed ", st.Atim, ", modified ", st.Mtim, ", changed ", st.Ctim)
+		}
+		return err
+	}))
+	return tree
 }
 
 func describeTree(t *testing.T, root string) harness.Tree {

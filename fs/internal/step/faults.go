@@ -15,7 +15,7 @@ var folder = os.Getenv("VSDFS_FAULTS")
 
 // Reach marks that the labelled step is next, and does what the step's file says: "kill" ends
 // the process at once; "wait" blocks until the file is gone or says something else; "enospc" and
-// "eio" return that error. It leaves LABEL.reached beside the file.
+// "eio" return that error; "panic" acts as a bug would. It leaves LABEL.reached beside the file.
 func Reach(label string) error {
 	if folder == "" {
 		return nil
@@ -30,6 +30,8 @@ func Reach(label string) error {
 		switch strings.TrimSpace(string(action)) {
 		case "kill":
 			_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		case "panic":
+			panic("a planted bug at " + label)
 		case "enospc":
 			return syscall.ENOSPC
 		case "eio":

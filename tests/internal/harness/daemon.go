@@ -142,10 +142,13 @@ func (d *Daemon) PID() int { return d.process.Pid }
 // Stop sends SIGTERM, after which the daemon must exit with status 0.
 func (d *Daemon) Stop() {
 	d.t.Helper()
-	if err := d.end(syscall.SIGTERM); err != nil {
+	if err := d.TryStop(); err != nil {
 		d.t.Errorf("the daemon did not stop cleanly: %v", err)
 	}
 }
+
+// TryStop sends SIGTERM, and returns an error unless the daemon exits with status 0.
+func (d *Daemon) TryStop() error { return d.end(syscall.SIGTERM) }
 
 // Kill ends the daemon at once, unless it is dead already, and leaves its mounts stale.
 func (d *Daemon) Kill() {

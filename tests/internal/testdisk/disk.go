@@ -12,33 +12,53 @@ import (
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 )
 
-// A Disk is ext4 on a loop device. Make it before the daemon that uses it, so that it outlasts that.
+// A Disk is a file system, most often ext4 on a loop device. Make it before the daemon that uses it, so that it outlasts that.
 type Disk struct {
 	Dir string // where it is mounted
 
 	t       testing.TB
+	kind    string
 	image   string // in memory; empty if command made the disk
 	command string
 	device  uint64 // of the mount; 0 while there is none
 }
 
-// New mounts an empty disk of a size such as "64M", for as long as the test runs.
-func New(t testing.TB, size string) *Disk {
+// New mounts an empty ext4 of a size such as "64M", for as long as the test runs.
+func New(t testing.TB, size string, mkfsFlags ...string) *Disk {
 	t.Helper()
-	harness.Need(t, "mkfs.ext4", "mount")
+	return Of(t, "ext4", size, mkfsFlags...)
+}
+
+// Of is New for a kind of file system: ext4, xfs, btrfs or tmpfs. Only the first two can be cut.
+func Of(t testing.TB, kind, size string, mkfsFlags ...string) *Disk {
+	t.Helper()
 	home := scratch(t)
-	if err := unix.Mount("testdisk", home, "tmpfs", 0, "mode=755"); err != nil {
-		harness.Lacking(t, "needs to mount a tmpfs: %v", err)
-	}
+	mountMemory(t, home, "4G")
 	t.Cleanup(func() { _ = unix.Unmount(home, unix.MNT_DETACH) })
-	d := &Disk{t: t, Dir: filepath.Join(home, "disk"), image: filepath.Join(home, "image")}
-	harness.Must(t, os.Mkdir(d.Dir, 0o755), os.WriteFile(d.image, nil, 0o600))
-	harness.Output(t, exec.Command("mkfs.ext4", "-q", "-b4096", "-m0", "-Elazy_itable_init=0,lazy_journal_init=0", d.image, size))
+	d := &Disk{t: t, kind: kind, Dir: filepath.Join(home, "disk"), image: filepath.Join(home, "image")}
+	harness.Must(t, os.Mkdir(d.Dir, 0o755))
+	if kind == "tmpfs" {
+		mountMemory(t, d.Dir, size)
+		d.noteMount()
+		return d
+	}
+	if harness.Need(t, "mkfs."+kind, "mount"); kind == "ext4" {
+		mkfsFlags = append(mkfsFlags, "-b4096", "-m0", "-Elazy_itable_init=0,lazy_journal_init=0")
+	}
+	harness.Output(t, exec.Command("truncate", "-s", size, d.image))
+	harness.Output(t, exec.Command("mkfs."+kind, append(mkfsFlags, "-q", d.image)...))
 	if r := harness.Try(t, d.mountCommand()); r.Status != 0 {
-		harness.Lacking(t, "needs loop devices: %s", r.Stderr)
+		harness.Lacking(t, "needs %s on a loop device: %s", kind, r.Stderr)
 	}
 	d.noteMount()
 	return d
+}
+
+func mountMemory(t testing.TB, dir, size string) {
+	t.Helper()
+	if err := unix.Mount("testdisk", dir, "tmpfs", 0, "mode=755,size="+size); err != nil {
+		harness.Lacking(t, "needs to mount a tmpfs: %v", err)
+	}
 }
 
 // From is like New, but has a program make the disk, which may give it a drive's timing. The
@@ -63,7 +83,11 @@ func scratch(t testing.TB) string {
 }
 
 func (d *Disk) mountCommand() *exec.Cmd {
-	return exec.Command("mount", "-t", "ext4", "-o", "loop,noatime,nodev,nosuid,errors=remount-ro", d.image, d.Dir)
+	options := "loop,noatime,nodev,nosuid"
+	if d.kind == "ext4" {
+		options += ",errors=remount-ro"
+	}
+	return exec.Command("mount", "-t", d.kind, "-o", options, d.image, d.Dir)
 }
 
 func (d *Disk) noteMount() {

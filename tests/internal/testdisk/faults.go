@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"sync"
 
@@ -56,13 +57,44 @@ func (d *Disk) SetReadOnly(on bool) {
 func (d *Disk) Spoil() {
 	d.t.Helper()
 	harness.Must(d.t, d.open().Close())
-	device, err := os.Readlink(fmt.Sprintf("/sys/dev/block/%d:%d", unix.Major(d.device), unix.Minor(d.device)))
+	device, err := os.Readlink(d.sysfs())
 	if err == nil {
 		err = os.WriteFile(filepath.Join("/sys/fs/ext4", filepath.Base(device), "trigger_fs_error"), []byte("a test"), 0)
 	}
 	if err != nil {
 		d.t.Skipf("cannot plant an error in ext4: %v", err)
 	}
+}
+
+func (d *Disk) sysfs() string {
+	return fmt.Sprintf("/sys/dev/block/%d:%d", unix.Major(d.device), unix.Minor(d.device))
+}
+
+// FailNewBlocks makes a disk of New's act as a thin one whose pool has run out, until mend is called:
+// writes fail wherever the file system has had nothing yet.
+func (d *Disk) FailNewBlocks() (mend func()) {
+	d.t.Helper()
+	harness.Need(d.t, "fstrim")
+	d.Sync()
+	image, err := os.OpenFile(d.image, os.O_WRONLY, 0)
+	harness.Must(d.t, err)
+	defer image.Close()
+	info, err := image.Stat()
+	harness.Must(d.t, err, unix.Fallocate(int(image.Fd()), 0, 0, info.Size()))
+	harness.Output(d.t, exec.Command("fstrim", d.Dir))
+
+	// A page a request, since a loop device passes a short write off as a success.
+	limit, pool := filepath.Join(d.sysfs(), "queue/max_sectors_kb"), filepath.Dir(d.image)
+	usual, err := os.ReadFile(limit)
+	var st unix.Statfs_t
+	harness.Must(d.t, err, os.WriteFile(limit, []byte("4"), 0), unix.Statfs(pool, &st))
+	resize := func(blocks uint64) error {
+		return unix.Mount("", pool, "", unix.MS_REMOUNT, fmt.Sprint("nr_blocks=", blocks))
+	}
+	mend = sync.OnceFunc(func() { harness.Must(d.t, resize(st.Blocks), os.WriteFile(limit, usual, 0)) })
+	d.t.Cleanup(mend)
+	harness.Must(d.t, resize(st.Blocks-st.Bfree))
+	return mend
 }
 
 // Fill takes all of the disk's free space, until release is called.

@@ -1,0 +1,153 @@
+package safety
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/vsdfs/vsdfs/tests/internal/harness"
+	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
+)
+
+// These tests are of a database that no longer holds all that it once did.
+
+const preciousFiles = 20
+
+func precious(i int) []byte { return pattern(uint64(i), 7, 5*kib) }
+
+func (h *host) writePrecious() {
+	h.t.Helper()
+	for i := range preciousFiles {
+		harness.Must(h.t, writeFile(h.file(fmt.Sprint(i)), precious(i), true))
+	}
+}
+
+func (h *host) holdsPrecious() {
+	h.t.Helper()
+	for i := range preciousFiles {
+		harness.Must(h.t, holds(h.file(fmt.Sprint(i)), precious(i)))
+	}
+}
+
+// keepsPreciousData looks for the contents under any name in the volume.
+func (h *host) keepsPreciousData() {
+	h.t.Helper()
+	found := map[string]bool{}
+	for _, pattern := range []string{"*", "lost+found/*"} {
+		paths, _ := filepath.Glob(h.file(pattern))
+		for _, path := range paths {
+			data, _ := os.ReadFile(path)
+			found[string(data)] = true
+		}
+	}
+	for i := range preciousFiles {
+		if !found[string(precious(i))] {
+			h.t.Errorf("the data of file %d is nowhere in the volume", i)
+		}
+	}
+}
+
+// refusesToStart requires that no start and no repair accepts the state folder, however often they are tried.
+func (h *host) refusesToStart(words string) {
+	h.t.Helper()
+	before := len(h.stored("volumes"))
+	for range 3 {
+		for _, args := range [][]string{{"serve", "--listen", "off"}, {"fsck"}, {"fsck", "--repair"}} {
+			r := harness.Try(h.t, h.Program("timeout", append([]string{"20", harness.Binary(h.t), "--state", h.State}, args...)...))
+			if text := r.Stdout + r.Stderr; r.Status != 1 || !strings.Contains(text, words) || !strings.Contains(text, "vsdfs restore --force") {
+				h.t.Fatalf("%s: exit status %d\n%s", args, r.Status, text)
+			}
+		}
+	}
+	if after := len(h.stored("volumes")); after != before {
+		h.t.Errorf("of %d data files, %d are left", before, after)
+	}
+}
+
+func TestAnOldCopyOfTheStateFolderIsRefused(t *testing.T) {
+	t.Parallel()
+	for _, end := range []string{"stop", "kill"} {
+		t.Run(end, func(t *testing.T) {
+			t.Parallel()
+			h := newHost(t, hardware{})
+			halt(h) // as a snapshot of its disk would
+			harness.Output(t, exec.Command("cp", "-a", h.State, h.Path("snapshot")))
+			harness.Must(t, syscall.Kill(h.PID(), syscall.SIGCONT))
+			if h.writePrecious(); end == "stop" {
+				h.Stop()
+			} else {
+				time.Sleep(500 * time.Millisecond) // the backing hears of commits ten times a second
+				h.Kill()
+			}
+			harness.Must(t, os.RemoveAll(h.State), os.Rename(h.Path("snapshot"), h.State))
+			h.refusesToStart("must be an old copy")
+
+			h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
+			if h.Start(); end == "stop" {
+				h.holdsPrecious()
+			}
+			h.keepsPreciousData()
+		})
+	}
+}
+
+// badger stops replaying its log at the first bad record, and says nothing.
+func TestADamagedDatabaseLogIsNoticed(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, hardware{})
+	h.Restart()
+	harness.Must(t, writeFile(h.file("the place of the damage"), nil, true))
+	h.writePrecious()
+	h.Kill()
+	logs, _ := filepath.Glob(filepath.Join(h.State, "db", "*.mem"))
+	if len(logs) != 1 {
+		t.Fatalf("the database has the logs %q", logs)
+	}
+	data, err := os.ReadFile(logs[0])
+	harness.Must(t, err)
+	log := openFile(t, logs[0], 0)
+	harness.Must(t, errorOf(log.WriteAt([]byte("?"), int64(strings.Index(string(data), "the place of the damage")))), log.Close())
+	h.refusesToStart("is damaged")
+
+	h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
+	h.Start()
+	h.keepsPreciousData()
+}
+
+func TestSyncsHoldAfterTheStateDiskHasFailedAWrite(t *testing.T) {
+	t.Parallel()
+	disk := testdisk.New(t, "256M")
+	h := newHost(t, hardware{state: disk})
+	mend := disk.FailNewBlocks()
+	for i := range 100 {
+		harness.Must(t, os.Mkdir(h.file(fmt.Sprintf("%0200d", i)), 0o755))
+	}
+	if syncPath(h.mount) == nil {
+		t.Fatal("the disk took the commit")
+	}
+	mend()
+	harness.Eventually(t, func() error { return syncPath(h.mount) })
+	h.writePrecious()
+	cutPower(h, disk)
+	restartAll(h, []*testdisk.Disk{disk})
+	h.holdsPrecious()
+}
+
+// The names are not known to have been garbage, so neither is their data.
+func TestDataWithNoRecordIsSetAside(t *testing.T) {
+	t.Parallel()
+	disk := testdisk.New(t, "256M")
+	h := newHost(t, hardware{state: disk, steps: true})
+	disarm := h.arm("commit.write", "wait")
+	harness.Must(t, writeFile(h.file("unsynced"), precious(0), false))
+	cutPower(h, disk)
+	disarm()
+	restartAll(h, []*testdisk.Disk{disk})
+	harness.Must(t, holds(strings.Join(h.stored("lost+found"), ""), precious(0)))
+	h.tells("1 file set aside", `vsdfs_backing_set_aside_files{backing="a"}`, 1)
+}

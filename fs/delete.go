@@ -69,10 +69,12 @@ func (s *Store) purge() {
 	defer s.purging.Unlock()
 	var deleted []uint32
 	err := s.db.Scan(meta.DeletedPrefix, meta.DeletedPrefix, func(key string, _ []byte) error {
-		if _, stopping := s.stopping.Load(meta.KeyID(key)); !stopping {
+		_, stopping := s.stopping.Load(meta.KeyID(key))
+		_, alive, err := s.db.Get(meta.IDKey(meta.VolumePrefix, meta.KeyID(key)))
+		if err == nil && !stopping && !alive {
 			deleted = append(deleted, meta.KeyID(key))
 		}
-		return nil
+		return err
 	})
 	for _, id := range deleted {
 		err = errors.Join(err, s.purgeVolume(id))

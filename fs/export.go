@@ -1,7 +1,6 @@
 package fs
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/vsdfs/vsdfs/fs/internal/export"
@@ -22,11 +21,7 @@ type (
 // it, and is in the report.
 func Export(ctx context.Context, state, volume, dir string, o ExportOptions) (report ExportReport, err error) {
 	err = withStopped(state, func(db *meta.DB, behind error) (err error) {
-		report, err = export.Run(ctx, db, state, volume, dir, o)
-		if behind = cmp.Or(behind, db.Damage()); behind != nil && err == nil { // the rest is still worth having
-			report.Failed.Count++
-			report.Failed.Listed = append(report.Failed.Listed, export.Omission{Path: "/", What: "the latest changes are left out: " + behind.Error()})
-		}
+		report, err = export.Run(ctx, db, behind, volume, dir, o)
 		return classify(err, export.ErrNoVolume, ErrNotFound)
 	})
 	return report, err

@@ -10,8 +10,6 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
@@ -25,17 +23,18 @@ func catchUp(db *meta.DB, dir string, log *slog.Logger) error {
 	}
 	var store meta.Store
 	_, _ = db.Load(meta.StoreKey, &store)
-	dirs := map[uint32]string{}
+	replacements := replacements{}
+	defer replacements.close()
 	var moved []meta.Change
 	err := meta.EachSound(db, meta.BackingPrefix, func(id uint32, b meta.Backing) {
 		// A backing inside the state folder goes wherever that does.
 		inside := filepath.Join(dir, filepath.Base(b.Dir))
-		if m, err := backing.ReadMarker(inside); err == nil && m.Owner == store.ID && m.ID == id && inside != b.Dir && !sameFile(inside, b.Dir) {
+		if m, err := backing.ReadMarker(inside); err == nil && m.Owner == store.ID && m.ID == id && !b.Relocated && !sameFile(inside, b.Dir) {
 			log.Warn("the state folder has been moved or copied, and so has the backing in it", "backing", b.Name, "from", b.Dir, "to", inside)
 			b.Dir = inside
 			moved = append(moved, meta.Put(meta.IDKey(meta.BackingPrefix, id), b))
 		}
-		dirs[id] = b.Dir
+		replacements.add(b.Dir, backing.Marker{Owner: store.ID, ID: id, Name: b.Name, Generation: store.Generation})
 	})
 	if err = errors.Join(err, db.Write(moved...)); err != nil {
 		return err
@@ -44,9 +43,8 @@ func catchUp(db *meta.DB, dir string, log *slog.Logger) error {
 	if err := meta.EachSound(db, meta.VolumePrefix, func(id uint32, v meta.Volume) { names[id] = v.Name }); err != nil {
 		return err
 	}
-	sync := newSyncer(dirs)
 	for id, name := range names {
-		if err := volume.Replay(db, id, sync, log.With("volume", name)); err != nil {
+		if err := volume.Replay(db, id, replacements.secure, log.With("volume", name)); err != nil {
 			return fmt.Errorf("volume %q: %w", name, err)
 		}
 	}
@@ -57,36 +55,6 @@ func sameFile(a, b string) bool {
 	first, firstErr := os.Stat(a)
 	second, secondErr := os.Stat(b)
 	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
-}
-
-// newSyncer syncs each backing at most once for each cache that it is asked about.
-func newSyncer(dirs map[uint32]string) volume.Syncer {
-	type question struct {
-		id    uint32
-		cache string
-	}
-	answers := map[question]error{}
-	return func(id uint32, cache string) error {
-		err, known := answers[question{id, cache}]
-		if dir := dirs[id]; dir == "" {
-			return errors.New("the backing has been removed")
-		} else if !known {
-			err = within(hangLimit, func() error { return syncCache(dir, cache) })
-			answers[question{id, cache}] = err
-		}
-		return err
-	}
-}
-
-func syncCache(dir, cache string) error {
-	if now, err := backing.CacheID(dir); err != nil || now != cache {
-		return volume.ErrCacheLost
-	}
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(unix.Syncfs(int(f.Fd())), f.Close())
 }
 
 // checkHorizons refuses a database that any backing shows to be an old copy. One that is away is

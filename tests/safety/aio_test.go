@@ -14,7 +14,7 @@ type ioQueue uintptr
 
 func newIOQueue(t *testing.T) (q ioQueue) {
 	t.Helper()
-	if _, _, errno := unix.Syscall(unix.SYS_IO_SETUP, 16, uintptr(unsafe.Pointer(&q)), 0); errno != 0 {
+	if _, _, errno := unix.Syscall(unix.SYS_IO_SETUP, 128, uintptr(unsafe.Pointer(&q)), 0); errno != 0 {
 		harness.Lacking(t, "needs asynchronous I/O: %v", errno)
 	}
 	t.Cleanup(func() { _, _, _ = unix.Syscall(unix.SYS_IO_DESTROY, uintptr(q), 0, 0) })

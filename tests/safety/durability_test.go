@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -39,6 +40,46 @@ func TestAKillLosesNothingThatWasAnswered(t *testing.T) {
 	harness.SameTree(t, describeTree(t, h.mount), tree)
 	if rows := sql("select count(*) from t"); rows != "1\n" {
 		t.Errorf("the table has %q rows", rows)
+	}
+}
+
+// The backing's cache is gone as after a power cut, but all that it held has reached the disk.
+func TestAKillAndThenARebootLoseNothing(t *testing.T) {
+	t.Parallel()
+	for _, between := range []string{"nothing", "fsck with the disk away"} {
+		t.Run(between, func(t *testing.T) {
+			t.Parallel()
+			disk := testdisk.New(t, "64M")
+			h := newHost(t, hardware{a: disk, steps: true})
+			harness.Must(t, writeFile(h.file("file"), precious(0), true))
+			disarm := h.arm("data.sync", "wait")
+			harness.Must(t, writeFile(h.file("draft"), precious(1), false), os.Rename(h.file("draft"), h.file("file")), writeFile(h.file("later"), precious(2), false))
+			h.Kill()
+			disarm()
+			if disk.Unmount(); between != "nothing" {
+				h.Try("fsck")
+			}
+			disk.Mount()
+			h.Start()
+			harness.Must(t, holds(h.file("file"), precious(1)), holds(h.file("later"), precious(2)))
+		})
+	}
+}
+
+func TestAnUnsyncedRenameDoesNotOutliveItsData(t *testing.T) {
+	t.Parallel()
+	disk := testdisk.New(t, "64M")
+	h := newHost(t, hardware{a: disk, steps: true})
+	harness.Must(t, writeFile(h.file("file"), precious(0), true), writeFile(h.file("draft"), precious(1), true))
+	time.Sleep(50 * time.Millisecond) // a file system's clock cannot tell closer writes apart
+	disarmFlush, disarmSync := h.arm("data.flush", "wait"), h.arm("data.sync", "wait")
+	harness.Must(t, writeFile(h.file("draft"), precious(2), false), os.Rename(h.file("draft"), h.file("file")))
+	cutPower(h, disk) // the state folder keeps its log
+	disarmFlush()
+	disarmSync()
+	restartAll(h, []*testdisk.Disk{disk})
+	if holds(h.file("file"), precious(2)) != nil {
+		harness.Must(t, holds(h.file("file"), precious(0)))
 	}
 }
 

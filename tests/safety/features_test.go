@@ -137,6 +137,10 @@ func TestPrivilegesGoWithAnotherUsersChange(t *testing.T) {
 			t.Errorf("after a %s the file has the attributes %q (%v)", name, names, err)
 		}
 	}
+	own := h.file("root's own")
+	harness.Must(t, writeFile(own, nil, false), unix.Chmod(own, 0o4755), unix.Setxattr(own, capability, netRaw, 0), overwrite(own, []byte("x")))
+	wantOwnership(t, own, 0o4755, 0)
+
 	harness.Need(t, "getfattr")
 	list := h.Program("getfattr", "-m-", h.file("write"))
 	list.SysProcAttr.Credential = &syscall.Credential{Uid: 1003, Gid: 2003}

@@ -1,6 +1,7 @@
 package safety
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -9,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/tests/internal/harness"
 	"github.com/vsdfs/vsdfs/tests/internal/testdisk"
@@ -86,6 +89,9 @@ func TestAnOldCopyOfTheStateFolderIsRefused(t *testing.T) {
 			}
 			harness.Must(t, os.RemoveAll(h.State), os.Rename(h.Path("snapshot"), h.State))
 			h.refusesToStart("must be an old copy")
+			if r := h.Try("export", "v", "exported"); r.Status == 0 || lacks(r.Stdout+r.Stderr, "must be an old copy") != nil {
+				t.Errorf("export: %+v", r)
+			}
 
 			h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
 			if h.Start(); end == "stop" {
@@ -94,6 +100,53 @@ func TestAnOldCopyOfTheStateFolderIsRefused(t *testing.T) {
 			h.keepsPreciousData()
 		})
 	}
+}
+
+// damage changes one byte of a file, where it has the given text.
+func damage(t *testing.T, path, text string) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	f := openFile(t, path, 0)
+	harness.Must(t, err, errorOf(f.WriteAt([]byte("?"), int64(strings.Index(string(data), text)))), f.Close())
+}
+
+// badger takes a damaged block for the end of its table, and says nothing.
+func TestADamagedDatabaseTableIsNoticed(t *testing.T) {
+	t.Parallel()
+	for _, when := range []string{"stopped", "running"} {
+		t.Run(when, func(t *testing.T) {
+			t.Parallel()
+			h := newHost(t, hardware{})
+			h.writePrecious()
+			harness.Must(t, unix.Setxattr(h.file("3"), "user.a", []byte("the place of the damage"), 0))
+			if h.Stop(); when == "running" {
+				h.Start()
+			}
+			tables, _ := filepath.Glob(filepath.Join(h.State, "db", "*.sst"))
+			if damage(t, tables[0], "the place of the damage"); when == "running" {
+				harness.Must(t, os.Chmod(h.mount, 0o700)) // so that there is something to dump
+				_ = h.TryStop()
+			}
+			h.refusesToStart("is damaged")
+			h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
+			h.Start()
+			h.holdsPrecious()
+		})
+	}
+}
+
+// badger may keep a transaction for which it has returned an error.
+func TestAFailedDeletionDeletesNothingLater(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, hardware{steps: true})
+	h.writePrecious()
+	h.Run("volume", "unmount", "v")
+	disarm := h.arm("meta.written", "eio")
+	h.Refuse("input/output error", "volume", "delete", "v", "--force")
+	disarm()
+	h.Restart()
+	h.Run("volume", "mount", "v")
+	h.holdsPrecious()
 }
 
 // badger stops replaying its log at the first bad record, and says nothing.
@@ -108,10 +161,7 @@ func TestADamagedDatabaseLogIsNoticed(t *testing.T) {
 	if len(logs) != 1 {
 		t.Fatalf("the database has the logs %q", logs)
 	}
-	data, err := os.ReadFile(logs[0])
-	harness.Must(t, err)
-	log := openFile(t, logs[0], 0)
-	harness.Must(t, errorOf(log.WriteAt([]byte("?"), int64(strings.Index(string(data), "the place of the damage")))), log.Close())
+	damage(t, logs[0], "the place of the damage")
 	h.refusesToStart("is damaged")
 
 	h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
@@ -124,11 +174,11 @@ func TestSyncsHoldAfterTheStateDiskHasFailedAWrite(t *testing.T) {
 	disk := testdisk.New(t, "256M")
 	h := newHost(t, hardware{state: disk})
 	mend := disk.FailNewBlocks()
-	for i := range 100 {
-		harness.Must(t, os.Mkdir(h.file(fmt.Sprintf("%0200d", i)), 0o755))
-	}
-	if syncPath(h.mount) == nil {
-		t.Fatal("the disk took the commit")
+	err := repeat(200, func(i int) error { // past whatever the log has been given in advance
+		return errors.Join(unix.Setxattr(h.mount, "user.a", pattern(uint64(i), 0, 60*kib), 0), syncPath(h.mount))
+	})
+	if err == nil {
+		t.Fatal("the disk took every commit")
 	}
 	mend()
 	harness.Eventually(t, func() error { return syncPath(h.mount) })
@@ -150,4 +200,49 @@ func TestDataWithNoRecordIsSetAside(t *testing.T) {
 	restartAll(h, []*testdisk.Disk{disk})
 	harness.Must(t, holds(strings.Join(h.stored("lost+found"), ""), precious(0)))
 	h.tells("1 file set aside", `vsdfs_backing_set_aside_files{backing="a"}`, 1)
+}
+
+func TestDataWithNoRecordOnAFullBackingHarmsNothing(t *testing.T) {
+	t.Parallel()
+	state, a := testdisk.New(t, "256M"), testdisk.New(t, "16M")
+	h := newHost(t, hardware{state: state, a: a, steps: true})
+	h.writePrecious()
+	disarm := h.arm("commit.write", "wait")
+	harness.Must(t, writeFile(h.file("unsynced"), precious(0), false))
+	cutPower(h, state)
+	disarm()
+	a.Sync()
+	a.Fill()
+	h.Damaged = true
+	restartAll(h, []*testdisk.Disk{state})
+	h.holdsPrecious()
+}
+
+func TestMissingDataIsNotBlamedOnALaterCrash(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, hardware{})
+	harness.Must(t, writeFile(h.file("file"), precious(0), false))
+	h.Restart()
+	h.Kill()
+	harness.Must(t, os.Remove(h.stored("volumes")[0]))
+	harness.Must(t, lacks(h.Try("fsck").Stdout, "1 file is lost"))
+	h.Start()
+	h.tells("lost the data of 1 file", lostMetric, 1)
+	harness.Must(t, os.Remove(h.file("file")))
+}
+
+func TestARepairMakesDurableWhatAKillLeftInTheCache(t *testing.T) {
+	t.Parallel()
+	hw, disks := threeDisks(t)
+	h := newHost(t, hw)
+	harness.Must(t, writeFile(h.file("spoilt"), precious(0), true))
+	spoilt := h.stored("volumes")[0]
+	harness.Must(t, os.Remove(spoilt), writeFile(h.file("file"), precious(1), false))
+	h.Kill()
+	h.Run("fsck", "--repair")
+	h.Start()
+	harness.Must(t, syncFS(h.mount))
+	cutPower(h, disks...)
+	restartAll(h, disks)
+	harness.Must(t, holds(h.file("file"), precious(1)))
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -106,7 +107,6 @@ func TestTheStateDiskHasNoRoomForACompaction(t *testing.T) {
 func TestAReadIntoAPageUnderWriteBackFreezesNothing(t *testing.T) {
 	t.Parallel()
 	h := newHost(t, hardware{steps: true})
-	neighbour := h.Volume("neighbour", "--backing", "b")
 	harness.Must(t, writeFile(h.file("source"), pattern(0, 0, 64*kib), true))
 	source, target, queue := openFile(t, h.file("source"), unix.O_DIRECT), storeMapped(t, h.file("target"), pattern(1, 0, 64*kib)), newIOQueue(t)
 
@@ -117,16 +117,84 @@ func TestAReadIntoAPageUnderWriteBackFreezesNothing(t *testing.T) {
 	harness.Must(t, unix.SyncFileRange(int(target.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE))
 	h.awaitStep("data.write")
 	resumeRead()
-	const collections = "go_gc_duration_seconds_count" // each stops every thread
-	for before := h.Metrics()[collections]; h.Metrics()[collections] < before+2; {
-		harness.Must(t, repeat(200, func(i int) error {
-			return errors.Join(os.Mkdir(neighbour+"/dir", 0o755), unix.Setxattr(neighbour+"/dir", "user.a", make([]byte, 60*kib), 0), os.Remove(neighbour+"/dir"))
-		}))
-	}
+	h.awaitCollections()
 	resumeWrite()
 	harness.Must(t, errorOf(queue.wait(1)))
 	target.release()
 	harness.Must(t, holds(h.file("target"), pattern(0, 0, 64*kib)))
+}
+
+// Each has the daemon call its own mount, which must go on reading requests.
+func TestThousandsOfThreadsSetTimesAtOnce(t *testing.T) {
+	t.Parallel()
+	const threads = 2200
+	h := newHost(t, hardware{steps: true})
+	for i := range threads {
+		storeMapped(t, h.file(fmt.Sprint(i)), []byte("x"))
+	}
+	resume := h.arm("data.write", "wait")
+	results := make(chan error)
+	for i := range threads {
+		go func() { results <- os.Chtimes(h.file(fmt.Sprint(i)), longAgo, longAgo) }()
+	}
+	harness.Eventually(t, func() error {
+		if waiting := h.Metrics()["go_goroutines"]; waiting < 2*threads {
+			return fmt.Errorf("the daemon has %v goroutines", waiting)
+		}
+		return nil
+	})
+	if held := h.Metrics()["go_threads"]; held > 200 {
+		t.Errorf("the daemon has %v threads", held)
+	}
+	resume()
+	for range threads {
+		harness.Must(t, <-results)
+	}
+}
+
+func TestAHungStateDiskStopsNoReader(t *testing.T) {
+	t.Parallel()
+	disk := testdisk.New(t, "256M")
+	h := newHost(t, hardware{state: disk})
+	harness.Must(t, syncPath(h.mount))
+	thaw, stuck := disk.Freeze(), make(chan error)
+	go func() { stuck <- os.Mkdir(h.file("dir"), 0o755) }()
+	h.awaitCollections()
+	thaw()
+	harness.Must(t, <-stuck)
+}
+
+// awaitCollections waits for Go's collector, which stops every thread of the daemon.
+func (h *host) awaitCollections() {
+	const collections = "go_gc_duration_seconds_count"
+	for before := h.Metrics()[collections]; h.Metrics()[collections] < before+2; {
+		h.Get("/") // which makes garbage
+	}
+}
+
+func TestAStuckWriteDoesNotBlockItsDirectory(t *testing.T) {
+	t.Parallel()
+	disk := testdisk.New(t, "64M")
+	h := newHost(t, hardware{a: disk})
+	names := []string{"removed", "renamed"}
+	for _, name := range names {
+		harness.Must(t, writeFile(h.file(name), precious(0), true))
+	}
+	thaw, stuck := disk.Freeze(), make(chan error)
+	for _, name := range names {
+		go func() { stuck <- overwrite(h.file(name), precious(1)) }()
+	}
+	h.awaitHealth("hung")
+	defer time.AfterFunc(30*time.Second, thaw).Stop()
+	harness.Output(t, h.Program("sh", "-ec", "cd mnt/v; rm removed; mv renamed new; mkdir dir"))
+	select {
+	case <-stuck:
+		t.Fatal("the directory waited for the disk")
+	case <-time.After(100 * time.Millisecond):
+	}
+	thaw()
+	harness.Must(t, <-stuck, <-stuck, holds(h.file("new"), precious(1)))
+	h.awaitDataFiles(1)
 }
 
 func TestDeletingAVolumeHoldsUpNoOtherChange(t *testing.T) {

@@ -66,6 +66,22 @@ func TestACopiedStateFolderUsesItsOwnDefaultBacking(t *testing.T) {
 	harness.Must(t, holds(filepath.Join(mount, "before"), precious(0)), holds(filepath.Join(mount, "after"), precious(1)))
 }
 
+func TestADefaultBackingThatWasMovedOutStaysOut(t *testing.T) {
+	t.Parallel()
+	d := harness.New(t)
+	d.Start()
+	path := filepath.Join(d.Volume("v", "--reference", "best-effort"), "file")
+	d.Stop()
+	harness.Output(t, d.Program("sh", "-ec", "mkdir larger; cp -a state/backing larger"))
+	d.Run("fsck", "--repair", "--backing", "larger/backing")
+	d.Start()
+	harness.Must(t, writeFile(path, precious(0), false))
+	d.Stop()
+	harness.Must(t, os.RemoveAll(d.Path("state/backing")))
+	d.Start()
+	harness.Must(t, holds(path, precious(0)))
+}
+
 func TestABareMountPointTakesNoWrites(t *testing.T) {
 	t.Parallel()
 	harness.NeedRoot(t)

@@ -1,5 +1,5 @@
 // Package changelog keeps a volume's changes, from before each is acknowledged until the database
-// holds it, where the daemon's death cannot reach them: in a mapped file. Appending costs a copy.
+// holds it, where the daemon's death cannot reach them: in the kernel's cache of a file.
 //
 // The file is never synced, so a power cut may leave any part of it. Only a checksummed prefix counts.
 //

@@ -2,9 +2,7 @@ package changelog
 
 import (
 	"errors"
-	"fmt"
 	"os"
-	"runtime/debug"
 
 	"golang.org/x/sys/unix"
 
@@ -16,104 +14,77 @@ const firstBytes = 32 << 10
 
 func startOf(batch uint64) int64 { return int64(batch%2) * halfBytes }
 
-// A mappedFile is sparse, and is given space before it is written to. It holds no descriptor.
-type mappedFile struct {
+// A file is sparse, and is given space before it is written to. It is not mapped, since a page fault
+// on a disk that hangs would stop Go's collector, and with it every volume.
+type file struct {
 	path      string
-	data      []byte   // nil until the file has been made
+	open      *os.File // nil until the file has been made
 	allocated [2]int64 // from the start of each half
 	closed    bool
 }
 
-func (m *mappedFile) withFile(flags int, do func(fd int) error) error {
-	fd, err := unix.Open(m.path, flags|unix.O_RDWR|unix.O_CLOEXEC, 0o600)
-	if err == nil {
-		err = errors.Join(do(fd), unix.Close(fd))
-	}
-	if err != nil {
-		return &os.PathError{Op: "write", Path: m.path, Err: err}
+func (f *file) fallocate(mode uint32, off, length int64) error {
+	if err := unix.Fallocate(int(f.open.Fd()), mode, off, length); err != nil && !errors.Is(err, unix.EOPNOTSUPP) {
+		return &os.PathError{Op: "allocate", Path: f.path, Err: err}
 	}
 	return nil
 }
 
-func (m *mappedFile) create() error {
-	return m.withFile(unix.O_CREAT|unix.O_TRUNC, func(fd int) (err error) {
-		if err := unix.Ftruncate(fd, 2*halfBytes); err != nil {
-			return err
-		}
-		if m.data, err = unix.Mmap(fd, 0, 2*halfBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
-			return err
-		}
-		_ = unix.Madvise(m.data, unix.MADV_RANDOM) // or a fault would fill the cache with holes
-		// The second half now, since the disk may be full by the time that it is needed.
-		if reserve(fd, halfBytes, firstBytes) == nil && reserve(fd, 0, firstBytes) == nil {
-			m.allocated = [2]int64{firstBytes, firstBytes}
-		}
-		return nil
-	})
-}
-
-func reserve(fd int, off, length int64) error {
-	if err := unix.Fallocate(fd, 0, off, length); !errors.Is(err, unix.EOPNOTSUPP) {
+func (f *file) create() (err error) {
+	if f.open, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
 		return err
+	}
+	// The second half now, since the disk may be full by the time that it is needed.
+	if f.fallocate(0, halfBytes, firstBytes) == nil && f.fallocate(0, 0, firstBytes) == nil {
+		f.allocated = [2]int64{firstBytes, firstBytes}
 	}
 	return nil
 }
 
 // allocate gives a batch at least so many bytes.
-func (m *mappedFile) allocate(batch uint64, bytes int64) error {
-	have := &m.allocated[batch%2]
+func (f *file) allocate(batch uint64, bytes int64) error {
+	have := &f.allocated[batch%2]
 	switch {
-	case m.closed:
+	case f.closed:
 		return os.ErrClosed
 	case bytes <= *have:
 		return nil
 	case bytes > halfBytes:
 		return unix.EFBIG
-	case m.data == nil:
-		if err := m.create(); err != nil || bytes <= *have {
+	case f.open == nil:
+		if err := f.create(); err != nil || bytes <= *have {
 			return err
 		}
 	}
 	want := min(max(2*bytes, firstBytes)&^(firstBytes-1), halfBytes)
-	return m.withFile(0, func(fd int) error {
-		err := reserve(fd, startOf(batch)+*have, want-*have)
-		if err == nil {
-			*have = want
-		}
-		return err
-	})
+	err := f.fallocate(0, startOf(batch)+*have, want-*have)
+	if err == nil {
+		*have = want
+	}
+	return err
 }
 
-func (m *mappedFile) write(batch uint64, off int64, record []byte) (err error) {
-	if err := errors.Join(m.allocate(batch, off+int64(len(record))), step.Reach("log.write")); err != nil {
+func (f *file) write(batch uint64, off int64, record []byte) error {
+	if err := errors.Join(f.allocate(batch, off+int64(len(record))), step.Reach("log.write")); err != nil {
 		return err
 	}
-	// A disk that has failed, or that copies on write and is full, gives SIGBUS.
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if fault := recover(); fault != nil {
-			err = fmt.Errorf("cannot write to %s: %w", m.path, unix.EIO)
-		}
-	}()
-	copy(m.data[startOf(batch)+off:], record)
-	return nil
+	_, err := f.open.WriteAt(record, startOf(batch)+off)
+	return err
 }
 
 // shrink gives back all but the first bytes of each half, if there is much more.
-func (m *mappedFile) shrink() {
-	for half, have := range m.allocated {
+func (f *file) shrink() {
+	for half, have := range f.allocated {
 		if have >= 8*firstBytes {
-			m.allocated[half] = firstBytes
-			_ = m.withFile(0, func(fd int) error { // it only saves space
-				return unix.Fallocate(fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, startOf(uint64(half))+firstBytes, have-firstBytes)
-			})
+			f.allocated[half] = firstBytes
+			_ = f.fallocate(unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, startOf(uint64(half))+firstBytes, have-firstBytes) // it only saves space
 		}
 	}
 }
 
-func (m *mappedFile) close() {
-	if m.data != nil {
-		_ = unix.Munmap(m.data)
+func (f *file) close() {
+	if f.open != nil {
+		_ = f.open.Close()
 	}
-	*m = mappedFile{path: m.path, closed: true}
+	*f = file{path: f.path, closed: true}
 }

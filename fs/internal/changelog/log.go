@@ -24,7 +24,7 @@ type Log struct {
 	cramped atomic.Bool  // the file could not be given room for the next record
 
 	mu     sync.Mutex // held from Begin to End
-	file   mappedFile
+	file   file
 	batch  uint64
 	seed   uint32
 	record []byte
@@ -33,7 +33,7 @@ type Log struct {
 
 // Create starts a log in place of any file at path. id must differ from that of every earlier one.
 func Create(path string, id uint64) *Log {
-	l := &Log{id: id, file: mappedFile{path: path}}
+	l := &Log{id: id, file: file{path: path}}
 	l.startLocked(1)
 	return l
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -124,10 +123,10 @@ func TestARecordThatCannotBeWrittenIsMissing(t *testing.T) {
 		valueBytes int
 		want       error
 	}{
-		"too large": {func(*Log, string) error { return nil }, halfBytes, unix.EFBIG},
-		"closed":    {func(l *Log, _ string) error { l.Close(); return nil }, 1, os.ErrClosed},
-		"no room":   {func(_ *Log, path string) error { return os.Remove(path) }, firstBytes, fs.ErrNotExist},
-		"SIGBUS":    {func(_ *Log, path string) error { return os.Truncate(path, startOf(1)+firstBytes/2) }, firstBytes / 2, unix.EIO},
+		"too large":      {func(*Log, string) error { return nil }, halfBytes, unix.EFBIG},
+		"closed":         {func(l *Log, _ string) error { l.Close(); return nil }, 1, os.ErrClosed},
+		"a failing disk": {func(l *Log, _ string) error { return l.file.open.Close() }, 1, os.ErrClosed},
+		"no room":        {func(l *Log, _ string) error { return l.file.open.Close() }, firstBytes, unix.EBADF},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l, path := newLog(t)

@@ -31,7 +31,7 @@ const (
 const (
 	setTag     = 1 + iota // key, value
 	deleteTag             // key
-	barrierTag            // backing, replaced inode, cache
+	barrierTag            // backing, replaced inode, replacement inode, size, space, time, cache
 )
 
 // A Record is what one request changed.
@@ -44,8 +44,10 @@ type Record struct {
 // A Barrier says that an operation must not be committed before some unsynced data is durable: that
 // of a file which it puts in place of another.
 type Barrier struct {
-	Backing  uint32 // that has the data
-	Replaced uint64
+	Backing               uint32 // that has the data
+	Replaced, Replacement uint64
+	Size, Used            int64 // of the replacement
+	Written               int64 // when its data last changed, in Unix nanoseconds; 0 if that is not known
 	// Cache is the backing.CacheID under which the data was written, or empty if the backing was out of order.
 	Cache string
 }
@@ -69,8 +71,11 @@ func appendChange(b []byte, c meta.Change) []byte {
 }
 
 func appendBarrier(b []byte, barrier Barrier) []byte {
-	b = binary.AppendUvarint(append(b, barrierTag), uint64(barrier.Backing))
-	return appendString(binary.AppendUvarint(b, barrier.Replaced), barrier.Cache)
+	b = append(b, barrierTag)
+	for _, n := range [...]uint64{uint64(barrier.Backing), barrier.Replaced, barrier.Replacement, uint64(barrier.Size), uint64(barrier.Used), uint64(barrier.Written)} {
+		b = binary.AppendUvarint(b, n)
+	}
+	return appendString(b, barrier.Cache)
 }
 
 // finish fills in the header of a record.
@@ -116,7 +121,7 @@ func decode(body []byte) (r Record, ok bool) {
 		case deleteTag:
 			r.Changes = append(r.Changes, meta.Change{Key: string(text()), Delete: true})
 		case barrierTag:
-			r.Barriers = append(r.Barriers, Barrier{uint32(number()), number(), string(text())})
+			r.Barriers = append(r.Barriers, Barrier{uint32(number()), number(), number(), int64(number()), int64(number()), int64(number()), string(text())})
 		default:
 			ok = false
 		}

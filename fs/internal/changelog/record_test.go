@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math"
+	"os"
 	"slices"
 	"testing"
 
@@ -15,14 +16,14 @@ var everyItem = []Record{
 	{
 		Kind:     Operation,
 		Changes:  []meta.Change{{Key: "key", Value: []byte("value")}, {Key: "gone", Delete: true}},
-		Barriers: []Barrier{{Backing: math.MaxUint32, Replaced: 300, Cache: "boot"}},
+		Barriers: []Barrier{{Backing: math.MaxUint32, Replaced: 300, Replacement: 5, Size: 6, Used: 7, Written: 8, Cache: "boot"}},
 	},
 	{Kind: Loose, Changes: []meta.Change{{Key: "\x00\xff"}}},
 }
 
 // everyBody is how version 2 of the state folder stores everyItem, and then the end of a batch.
 var everyBody = []string{
-	"\x01" + "\x01\x03key\x05value" + "\x02\x04gone" + "\x03\xff\xff\xff\xff\x0f\xac\x02\x04boot",
+	"\x01" + "\x01\x03key\x05value" + "\x02\x04gone" + "\x03\xff\xff\xff\xff\x0f\xac\x02\x05\x06\x07\x08\x04boot",
 	"\x02" + "\x01\x02\x00\xff\x00",
 	"\x03",
 }
@@ -52,11 +53,13 @@ func framed(bodies ...string) (batch []byte) {
 }
 
 func TestTheFormatStaysAsItIs(t *testing.T) {
-	l, _ := newLog(t)
+	l, path := newLog(t)
 	add(l, everyItem...)
 	l.Seal()
 	want := framed(everyBody...)
-	if got := l.file.data[16<<20:][:len(want)]; !bytes.Equal(got, want) {
+	data, err := os.ReadFile(path)
+	must(t, err)
+	if got := data[16<<20:][:len(want)]; !bytes.Equal(got, want) {
 		t.Errorf("got  %q\nwant %q", got, want)
 	}
 }

@@ -33,7 +33,9 @@ func randomRecord(random *rand.Rand, sizeBits int) Record {
 		case 1:
 			r.Changes = append(r.Changes, meta.Change{Key: string(text()), Delete: true})
 		default:
-			r.Barriers = append(r.Barriers, Barrier{random.Uint32() >> random.IntN(32), random.Uint64() >> random.IntN(64), string(text())})
+			r.Barriers = append(r.Barriers, Barrier{
+				random.Uint32() >> random.IntN(32), random.Uint64() >> random.IntN(64), random.Uint64(), random.Int64(), random.Int64(), random.Int64(), string(text()),
+			})
 		}
 	}
 	return r
@@ -72,7 +74,9 @@ func TestDamageLeavesJustTheRecordsBeforeIt(t *testing.T) {
 		}
 		l.Seal()
 		size := ends[len(ends)-1] + headerBytes + 1
-		sound := slices.Clone(l.file.data[startOf(1):][:size])
+		written, err := os.ReadFile(path)
+		must(t, err)
+		sound := written[startOf(1):][:size]
 		l.Close()
 		expect(t, path, testID, 1, true, records...)
 

@@ -125,7 +125,7 @@ func (p *pass) consider(dir string) error {
 	default:
 		return nil
 	}
-	s.Dir = dir
+	s.Dir, s.Relocated = dir, filepath.Dir(dir) != p.db.Folder()
 	s.Device, _ = backing.DeviceName(dir) // the daemon looks again
 	p.w.put(s.key(), s.Backing)
 	return nil
@@ -250,9 +250,13 @@ func (p *pass) setAside(s *site, name string) (err error) {
 	return err
 }
 
+// syncBackings precedes calling a volume clean: a killed daemon has left its writes in the cache.
 func (p *pass) syncBackings() (err error) {
+	if p.w == nil {
+		return nil
+	}
 	for _, s := range p.present() {
-		err = errors.Join(err, s.dir.SyncAll())
+		err = errors.Join(err, s.dir.SyncFileSystem())
 	}
 	return err
 }

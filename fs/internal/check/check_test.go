@@ -185,7 +185,7 @@ func TestAWrongDiskIsReportedAndLeftAlone(t *testing.T) {
 		"no marker":            func(w *world) { w.must(os.RemoveAll(w.private(2, ""))) },
 		"another state folder": func(w *world) { w.mark(2, "them", 4) },
 		"must be an old copy":  func(w *world) { w.mark(2, "us", 9); w.write(1, 1, 5000, "newer") },
-		"upgrade vsdfs":        func(w *world) { w.must(os.WriteFile(w.private(2, "marker.json"), []byte(`{"layout":2}`), 0o600)) },
+		"upgrade vsdfs":        func(w *world) { w.must(os.WriteFile(w.private(2, "marker.json"), []byte(`{"layout":3}`), 0o600)) },
 	} {
 		w := newWorld(t, db)
 		plant(w)

@@ -49,7 +49,7 @@ func (v *volume) readInodes() error {
 			if n.Links == 0 {
 				r.marks |= unlinked
 			}
-			if n.Flags&(meta.Anchored|meta.Lost) != 0 {
+			if !v.stored.Backings[n.Backing].CrashExplains(&n) {
 				r.marks |= anchored
 			}
 		}

@@ -30,7 +30,7 @@ const (
 	rebuilt     marks = 1 << iota // it has no usable record, and gets a new one
 	spoilt                        // its record is there, but damaged
 	unlinked                      // its record says that it has no name
-	anchored                      // meta.Anchored
+	anchored                      // no crash explains the absence of its data file
 	hasData                       // its data file is where row.backing says
 	orphaned                      // it is rightly nameless, until the next start
 	touched                       // a repair that has been reported changes its counts

@@ -20,6 +20,7 @@ const (
 
 const (
 	probeInterval = time.Second
+	stalledAfter  = probeInterval * 9 / 10
 	hungAfter     = 5 * time.Second
 	// failingFor is how long after its last error a disk is still kept from new files.
 	failingFor = 10 * time.Second
@@ -30,7 +31,8 @@ type Condition struct {
 	Health  string
 	Problem string // a sentence for the operator, unless Health is OK
 	backing.Space
-	Cache string // see backing.CacheID
+	Cache   string // see backing.CacheID
+	Stalled bool   // some call has had no answer since the look before
 
 	usedBytes, created int64 // Disk's at the time
 }
@@ -110,7 +112,9 @@ func (d *Disk) diagnoseLocked(now time.Time) *Condition {
 	if d.LimitBytes > 0 {
 		free, total = min(free, d.LimitBytes-d.Used.Load()), min(total, d.LimitBytes)
 	}
-	switch stuck := d.Dir.Stuck(now); {
+	stuck := d.Dir.Stuck(now)
+	c.Stalled = stuck >= stalledAfter
+	switch {
 	case m.probing != nil && !c.Present() || stuck >= hungAfter:
 		is(Hung, "it has stopped answering; check the disk and the kernel's log")
 	case m.last.err != nil:

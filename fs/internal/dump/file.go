@@ -89,6 +89,9 @@ func Write(w io.Writer, h Header, db *meta.DB) error {
 	if err = cmp.Or(err, stream.Close()); err != nil {
 		return err
 	}
+	if err := db.Verify(); err != nil { // the scan has passed over what is damaged
+		return err
+	}
 	_, err = w.Write(sum.Sum(nil))
 	return err
 }

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -62,8 +63,9 @@ type exporter struct {
 	devicesWithheld int64
 }
 
-// Run writes the named volume of the state folder state into dir, which must be empty or absent.
-func Run(ctx context.Context, db *meta.DB, state, volume, dir string, o Options) (Report, error) {
+// Run writes the named volume into dir, which must be empty or absent.
+// behind, if not nil, is why the database lacks what a dead daemon did last.
+func Run(ctx context.Context, db *meta.DB, behind error, volume, dir string, o Options) (Report, error) {
 	src, err := openSource(db, volume)
 	if err != nil {
 		return Report{}, err
@@ -73,7 +75,7 @@ func Run(ctx context.Context, db *meta.DB, state, volume, dir string, o Options)
 	if err != nil || !root.IsDir() {
 		return Report{}, fmt.Errorf("the root of volume %q is damaged; run 'vsdfs fsck --repair' first", volume)
 	}
-	private := []string{state}
+	private := []string{db.Folder()}
 	for _, s := range src.sites {
 		private = append(private, backing.PrivateDir(s.Dir))
 	}
@@ -84,6 +86,9 @@ func Run(ctx context.Context, db *meta.DB, state, volume, dir string, o Options)
 	defer func() { _ = unix.Close(fd) }()
 	e := &exporter{Options: o, ctx: ctx, source: src, entered: map[uint64]bool{}, links: linkFolder{root: fd}, buffer: make([]byte, 1<<20)}
 	e.report.Failed.Listed, e.report.Withheld.Listed = []Omission{}, []Omission{}
+	if err := cmp.Or(behind, src.outdated); err != nil { // the rest is still worth having
+		e.report.Failed = Omissions{1, []Omission{{Path: "/", What: "the latest changes are left out: " + err.Error()}}}
+	}
 	if err := e.walk(fd, root); err != nil {
 		return e.report, fmt.Errorf("the export in %s is unfinished: %w", dir, err)
 	}

@@ -22,6 +22,7 @@ type source struct {
 	keys     meta.Keys
 	counters meta.Counters
 	sites    []*site
+	outdated error // why the database lacks the latest changes, or nil
 }
 
 type site struct {
@@ -33,7 +34,7 @@ type site struct {
 
 // openSource passes over damaged records of configuration: an export must save what it can.
 func openSource(db *meta.DB, name string) (*source, error) {
-	src := &source{db: db}
+	src := &source{db: db, outdated: db.Damage()}
 	var names []string
 	err := meta.EachSound(db, meta.VolumePrefix, func(id uint32, v meta.Volume) {
 		if names = append(names, v.Name); v.Name == name {
@@ -54,6 +55,9 @@ func openSource(db *meta.DB, name string) (*source, error) {
 		// Reading harms no backing, even one that is newer than the database.
 		s := &site{id: id, Backing: b, dir: backing.Open(b.Dir, backing.Marker{Owner: store.ID, ID: id, Name: b.Name, Generation: math.MaxUint64})}
 		_, s.offline = s.dir.Probe()
+		if err := db.CheckHorizon(store.ID, id, b); errors.Is(err, meta.ErrOldCopy) {
+			src.outdated = err
+		}
 		src.sites = append(src.sites, s)
 	})
 }
@@ -90,7 +94,7 @@ func (src *source) data(number uint64, n *meta.Inode) (*backing.File, error) {
 			f, err := s.dir.OpenFile(id)
 			if !errors.Is(err, unix.ENOENT) {
 				return f, err
-			} else if n.Flags&meta.Anchored == 0 && src.unswept(s.id) {
+			} else if src.unswept(s.id) && src.counters.Backings[s.id].CrashExplains(n) {
 				return nil, nil // it was never synced
 			}
 			return nil, fmt.Errorf("its data is missing from backing %q", s.Name)

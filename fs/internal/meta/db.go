@@ -21,9 +21,10 @@ type DB struct {
 	views    views
 	history  history
 
-	// committing is held from the start of a transaction until its view is the latest. It guards engine.
+	// committing is held from the start of a transaction until its view is the latest. It guards the rest.
 	committing sync.Mutex
 	engine     engine
+	undo       []Change // of a Write that failed, but that badger may keep all the same
 }
 
 // A Change sets a key, or deletes it.
@@ -32,6 +33,9 @@ type Change struct {
 	Value  []byte
 	Delete bool
 }
+
+// Folder is the state folder.
+func (db *DB) Folder() string { return db.folder.dir }
 
 // Path is the database's own folder. What is put there goes wherever the database does.
 func (db *DB) Path() string { return db.path }
@@ -47,8 +51,8 @@ func (db *DB) closeDatabase() error {
 	if _, err := db.reserve.ensure(); err != nil {
 		return err
 	}
-	if db.engine.failed {
-		if err := db.probe(); err != nil {
+	if db.engine.failed || db.undo != nil {
+		if err := db.prepareLocked(); err != nil {
 			return err
 		}
 	}

@@ -127,6 +127,9 @@ func (db *DB) startEngine() error {
 		db.log.Warn("the database is not compacted until its disk has more room", "needed_bytes", 2*db.reserve.compactionBytes()+workingBytes)
 		o = o.WithNumCompactors(0).WithNumLevelZeroTablesStall(math.MaxInt32)
 	}
+	if err := verifyTables(o); err != nil {
+		return err
+	}
 	opened, err := badger.Open(o)
 	if err != nil {
 		return err

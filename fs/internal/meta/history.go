@@ -76,19 +76,22 @@ func (db *DB) readCommits() error {
 	if err != nil {
 		return err
 	}
-	lost := "some of its commits"
 	if known := max(h.witnessed, h.last.Swap(last)); known > last {
-		lost = fmt.Sprintf("its last %d commits", known-last)
-	} else if keys <= 1 {
-		return nil
+		_ = db.noteDamage(fmt.Sprintf("it has lost its last %d commits", known-last))
+	} else if keys > 1 {
+		_ = db.noteDamage("it has lost some of its commits")
 	}
-	err = fmt.Errorf("the database in %s is damaged, and has lost %s; no data has been deleted: "+
-		"run 'vsdfs restore --force BACKING_DIR...' to get the files back", db.folder.dir, lost)
-	h.damage.Store(&err)
 	return nil
 }
 
-// Damage says which commits the database has lost, or returns nil. A damaged one can only be read.
+func (db *DB) noteDamage(what string) error {
+	err := fmt.Errorf("the database in %s is damaged: %s; no data has been deleted: "+
+		"with the daemon stopped, run 'vsdfs restore --force BACKING_DIR...' to get the files back", db.folder.dir, what)
+	db.history.damage.Store(&err)
+	return err
+}
+
+// Damage says what the database has lost, or returns nil. A damaged one can only be read.
 func (db *DB) Damage() error {
 	if err := db.history.damage.Load(); err != nil {
 		return *err

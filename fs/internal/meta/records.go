@@ -3,6 +3,7 @@ package meta
 import (
 	"encoding/json"
 	"fmt"
+	"time"
 )
 
 // The records in this file are stored as JSON.
@@ -23,6 +24,8 @@ type Backing struct {
 	Emulate   string `json:"emulate,omitempty"`
 	SizeBytes int64  `json:"size_bytes,omitempty"`
 	Draining  bool   `json:"draining,omitempty"`
+	// Relocated says that an operator has named Dir, so a copy in the state folder is not the backing.
+	Relocated bool `json:"relocated,omitempty"`
 	// Device is where it was when added; it is only used if the backing is offline at the start.
 	Device string `json:"device"`
 }
@@ -74,6 +77,14 @@ type Footprint struct {
 	// Unswept says that the backing may have lost unsynced changes, and has not been compared
 	// with the records since.
 	Unswept bool `json:"unswept,omitempty"`
+	// The data files that were made before DurableUntil, in Unix nanoseconds, have reached the disk.
+	DurableUntil int64 `json:"durable_until,omitempty"`
+}
+
+// CrashExplains reports whether a crash can have undone the making of n's data file.
+func (f Footprint) CrashExplains(n *Inode) bool {
+	old := n.Size > 0 && time.Unix(n.Ctime.Sec, int64(n.Ctime.Nsec)).Before(time.Unix(0, f.DurableUntil))
+	return n.Flags&(Anchored|Lost) == 0 && !old
 }
 
 // Put is the change that stores one of this file's records.

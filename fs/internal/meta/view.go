@@ -11,6 +11,7 @@ import (
 // A view is the database as one commit left it. All readers share the latest: beginning a
 // transaction of one's own would wake another thread, and wait for any volume's commit to be synced.
 type view struct {
+	db    *badger.DB
 	txn   *badger.Txn // read-only, and so safe to share
 	users int         // under views.mu; being the latest counts as one
 }
@@ -30,7 +31,7 @@ type views struct {
 
 // renew takes a new view. No commit may be under way.
 func (vs *views) renew(db *badger.DB) {
-	fresh := &view{txn: db.NewTransaction(false), users: 1}
+	fresh := &view{db: db, txn: db.NewTransaction(false), users: 1}
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	vs.replaceLocked(fresh)

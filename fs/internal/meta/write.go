@@ -9,11 +9,34 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 )
 
-// Write makes all of the changes durable, or none.
-func (db *DB) Write(changes ...Change) error { return db.WriteMany(nil, changes...) }
+// Write makes all of the changes durable, or none. If it fails, none is there after the next write
+// that succeeds.
+func (db *DB) Write(changes ...Change) error {
+	if len(changes) == 0 {
+		return nil
+	}
+	db.committing.Lock()
+	defer db.committing.Unlock()
+	if err := db.prepareLocked(); err != nil {
+		return err
+	}
+	undo := make([]Change, len(changes))
+	for i, c := range changes {
+		old, found, err := db.Get(c.Key)
+		if err != nil {
+			return err
+		}
+		undo[i] = Change{Key: c.Key, Value: old, Delete: !found}
+	}
+	_, _, err := db.writeSomeLocked(nil, changes)
+	if db.engine.failed {
+		db.undo = undo
+	}
+	return err
+}
 
 // WriteMany makes any number of loose changes durable, each by itself, and no earlier than those the
-// others, which stand or fall together.
+// others, which stand or fall together. If it fails, they may be durable or not.
 func (db *DB) WriteMany(loose []Change, together ...Change) error {
 	for len(loose)+len(together) > 0 {
 		n, all, err := db.writeSome(loose, together)
@@ -25,13 +48,17 @@ func (db *DB) WriteMany(loose []Change, together ...Change) error {
 	return nil
 }
 
-// writeSome commits one transaction: everything if that fits, and otherwise the first n loose changes.
 func (db *DB) writeSome(loose, together []Change) (n int, all bool, err error) {
 	db.committing.Lock()
 	defer db.committing.Unlock()
 	if err := db.prepareLocked(); err != nil {
 		return 0, false, err
 	}
+	return db.writeSomeLocked(loose, together)
+}
+
+// writeSomeLocked commits one transaction: everything if that fits, and otherwise the first n loose changes.
+func (db *DB) writeSomeLocked(loose, together []Change) (n int, all bool, err error) {
 	own, err := db.bookkeepingLocked()
 	if err != nil {
 		return 0, false, err
@@ -91,7 +118,13 @@ func (db *DB) prepareLocked() error {
 	if err := db.history.witness(); err != nil {
 		return fmt.Errorf("cannot write to the database: %w", err)
 	}
-	return db.tendEngineLocked(free)
+	if err := db.tendEngineLocked(free); err != nil || db.undo == nil {
+		return err
+	}
+	if _, _, err = db.writeSomeLocked(nil, db.undo); err == nil {
+		db.undo = nil
+	}
+	return err
 }
 
 func (db *DB) commitLocked(txn *badger.Txn) error {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"strconv"
+	"sync"
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
@@ -58,6 +59,7 @@ type Mount struct {
 	NoSync error
 
 	rescuer rescuer
+	callers sync.Map // the threads in withInode
 }
 
 // New mounts a new connection at dir, and returns its descriptor. source is what df shows.
@@ -79,6 +81,7 @@ func New(source, dir string) (m *Mount, fd int, err error) {
 		}
 	}
 	m.ID, _ = At(dir)
+	m.rescuer.abort, m.rescuer.abortErr = m.openAbort() // now, while no other mount can have taken the number
 	return m, fd, nil
 }
 

@@ -20,11 +20,12 @@ import (
 const rescueScript = `trap '' HUP INT TERM; trap 'echo 1 >&3; exit' USR1; echo; read line`
 
 type rescuer struct {
-	once  sync.Once
-	mu    sync.Mutex
-	abort *os.File // the connection's file in fusectl
-	shell *exec.Cmd
-	input io.Closer // whose end lets the shell go
+	once     sync.Once
+	mu       sync.Mutex
+	abort    *os.File // the connection's file in fusectl
+	abortErr error    // why there is none
+	shell    *exec.Cmd
+	input    io.Closer // whose end lets the shell go
 }
 
 // WillWait precedes a call that may wait for this process's own answer. It tells, once, why the
@@ -34,7 +35,7 @@ func (m *Mount) WillWait() (err error) {
 	r.once.Do(func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.abort, err = m.openAbort(); err == nil {
+		if err = r.abortErr; err == nil {
 			err = r.start()
 		}
 	})

@@ -3,6 +3,8 @@ package mount
 import (
 	"encoding/binary"
 	"errors"
+	"os"
+	"runtime"
 
 	"golang.org/x/sys/unix"
 )
@@ -10,6 +12,32 @@ import (
 // WriteBack has the kernel write back the pages of one inode that programs have stored to, and keep
 // them cached. It needs root, and the mount to be in its place. Call WillWait first.
 func (m *Mount) WriteBack(inode uint64) error {
+	// A failure goes to each descriptor that is open, so this takes none from the programs' own.
+	return m.withInode(inode, func(fd int) error { return unix.SyncFileRange(fd, 0, 0, unix.SYNC_FILE_RANGE_WRITE_AND_WAIT) })
+}
+
+// DirtyBytes is how much WriteBack would wait for in a range. It needs the same.
+func (m *Mount) DirtyBytes(inode uint64, off, length int64) (int64, error) {
+	var st unix.Cachestat_t
+	err := m.withInode(inode, func(fd int) error {
+		return unix.Cachestat(uint(fd), &unix.CachestatRange{Off: uint64(off), Len: uint64(length)}, &st, 0)
+	})
+	return int64(st.Dirty+st.Writeback) * int64(os.Getpagesize()), err
+}
+
+// IsOwn reports whether a thread is in one of those two calls.
+func (m *Mount) IsOwn(thread uint32) bool {
+	_, own := m.callers.Load(thread)
+	return own
+}
+
+func (m *Mount) withInode(inode uint64, use func(fd int) error) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	thread := uint32(unix.Gettid())
+	m.callers.Store(thread, true)
+	defer m.callers.Delete(thread)
+
 	root, err := m.openRoot()
 	if err != nil {
 		return err
@@ -23,8 +51,7 @@ func (m *Mount) WriteBack(inode uint64) error {
 		return err
 	}
 	defer func() { _ = unix.Close(fd) }()
-	// A failure goes to each descriptor that is open, so this takes none from the programs' own.
-	return unix.SyncFileRange(fd, 0, 0, unix.SYNC_FILE_RANGE_WRITE_AND_WAIT)
+	return use(fd)
 }
 
 // openRoot asks nothing of a file system that has taken the mount's place.

@@ -12,8 +12,10 @@ import (
 // A Thread is a thread's id, as this process sees it.
 type Thread uint32
 
+// path is of the thread's own file: its process's would add up all the other threads.
 func (t Thread) path(name string) string {
-	return "/proc/" + strconv.FormatUint(uint64(t), 10) + "/" + name
+	id := decimal(uint32(t))
+	return "/proc/" + id + "/task/" + id + "/" + name
 }
 
 // leaders holds threads, each with its process's id in the lower half.

@@ -26,44 +26,48 @@ type survey struct {
 	header       dump.Header
 	store        meta.Store
 	backings     map[uint32]meta.Backing // as that dump has them
+	draft        string                  // a dump that considerDatabase has made, to be removed
 	fromDatabase bool                    // that dump has just been made of the database that is to be replaced
 	rejected     []string                // why newer dumps, or ones of unknown age, were passed over
 }
 
-// find looks in the given directories, and then in every other that the best dump so far names.
-func find(dirs []string) (*survey, error) {
-	s := &survey{dirs: map[uint32]string{}}
+// find looks in the given directories, and then in every other that the best dump so far names. With
+// no dump at all, it makes do with the database in the state folder.
+func (s *survey) find(dirs []string, state string) error {
 	for _, dir := range dirs {
 		m, err := check.Identify(dir)
 		switch other := s.dirs[m.ID]; {
 		case err != nil:
-			return nil, err
+			return err
 		case s.owner != "" && m.Owner != s.owner:
-			return nil, fmt.Errorf("%s and %s are backings of different state folders; name those of one", dirs[0], dir)
+			return fmt.Errorf("%s and %s are backings of different state folders; name those of one", dirs[0], dir)
 		case other == dir:
 			continue
 		case other != "":
-			return nil, fmt.Errorf("%s and %s are copies of one backing; name only one", other, dir)
+			return fmt.Errorf("%s and %s are copies of one backing; name only one", other, dir)
 		}
 		if err := s.visit(dir, m); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if s.path == "" {
+		s.considerDatabase(state)
+	}
+	if s.path == "" {
 		why := strings.Join(append(s.rejected, "name another backing of the same state folder"), "; ")
-		return nil, fmt.Errorf("there is no sound dump in %s; %s", strings.Join(dirs, " or "), why)
+		return fmt.Errorf("there is no sound dump in %s; %s", strings.Join(dirs, " or "), why)
 	}
 	for known := 0; known < len(s.dirs); {
 		known = len(s.dirs)
 		for id, b := range maps.Clone(s.backings) {
 			if m, err := check.Identify(b.Dir); err == nil && s.dirs[id] == "" && m.Owner == s.owner && m.ID == id {
 				if err := s.visit(b.Dir, m); err != nil {
-					return nil, err
+					return err
 				}
 			}
 		}
 	}
-	return s, nil
+	return nil
 }
 
 func (s *survey) visit(dir string, m backing.Marker) error {
@@ -105,16 +109,19 @@ func (s *survey) consider(path string) error {
 }
 
 // considerDatabase dumps the database in the state folder dir, which may be an old copy or have lost
-// commits, if it is still later than any dump. It returns the file that it made, if any.
-func (s *survey) considerDatabase(dir string) (path string) {
+// commits, if it is still later than any dump.
+func (s *survey) considerDatabase(dir string) {
+	if s.draft != "" {
+		return
+	}
 	db, err := meta.OpenExisting(dir, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return ""
+		return
 	}
 	defer func() { _ = db.Close() }()
 	var store meta.Store
 	if _, err := db.Load(meta.StoreKey, &store); err != nil || store.ID != s.owner || s.exact() {
-		return ""
+		return
 	}
 	// Its time is not known. The dump's is safe: whatever was written after that gets a new one.
 	h := dump.Header{Owner: store.ID, State: dir, Generation: store.Generation, Sequence: db.Commits(), Time: s.header.Time}
@@ -125,14 +132,14 @@ func (s *survey) considerDatabase(dir string) (path string) {
 		}
 	}
 	if h.Compare(s.header) <= 0 {
-		return ""
+		return
 	}
 	f, err := os.CreateTemp(dir, "restore-*.dump")
 	if err != nil {
-		return ""
+		return
 	}
+	s.draft = f.Name()
 	s.fromDatabase = errors.Join(dump.Write(f, h, db), f.Close()) == nil && s.consider(f.Name()) == nil
-	return f.Name()
 }
 
 // absent describes the dump's backings that were not found.

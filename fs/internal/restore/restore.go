@@ -51,16 +51,16 @@ func Run(ctx context.Context, dir string, o Options) (Report, error) {
 	if meta.Locked(dir) {
 		return Report{}, meta.ErrLocked
 	}
-	s, err := find(o.Backings)
+	s := &survey{dirs: map[uint32]string{}}
+	defer func() { _ = os.Remove(s.draft) }()
+	err := s.find(o.Backings, dir)
 	if err != nil {
 		return Report{}, err
 	}
 	if err := s.permit(dir, o); err != nil {
 		return Report{}, err
 	}
-	if draft := s.considerDatabase(dir); draft != "" {
-		defer func() { _ = os.Remove(draft) }()
-	}
+	s.considerDatabase(dir)
 	r := Report{Dump: s.path, DumpTime: s.header.Time, Exact: s.exact()}
 	dirs, notes := s.inService()
 	if s.fromDatabase {

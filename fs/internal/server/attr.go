@@ -41,14 +41,21 @@ func (w *worker) attr(out *fuse.AttrOut, a volume.Attr, err error) fuse.Status {
 	return w.status(err)
 }
 
+func (w *worker) stat() (volume.Attr, error) {
+	if w.server.mount.IsOwn(uint32(w.thread)) { // Stat may be what is opening the file
+		return w.volume.GetAttr(w.inode)
+	}
+	return w.volume.Stat(&w.caller, w.inode)
+}
+
 func (w *worker) GetAttr(_ <-chan struct{}, _ *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
-	a, err := w.volume.Stat(&w.caller, w.inode)
+	a, err := w.stat()
 	return w.attr(out, a, err)
 }
 
 // Statx is sent only when a program asks for the birth time.
 func (w *worker) Statx(_ <-chan struct{}, _ *fuse.StatxIn, out *fuse.StatxOut) fuse.Status {
-	a, err := w.volume.Stat(&w.caller, w.inode)
+	a, err := w.stat()
 	var basic fuse.Attr
 	fillAttr(&basic, &a)
 	at := func(t meta.Time) fuse.SxTime { return fuse.SxTime{Sec: uint64(t.Sec), Nsec: t.Nsec} }
@@ -78,14 +85,20 @@ func (w *worker) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOu
 		Atime: given(in, fuse.FATTR_ATIME, &atime), Mtime: given(in, fuse.FATTR_MTIME, &mtime),
 		DropPrivileges: in.Valid&fuse.FATTR_KILL_SUIDGID != 0,
 	}
-	// chown(-1, -1) arrives as a change of nothing, and the kernel has not checked who asks.
+	// chown(-1, -1) arrives as a change of nothing, and the kernel has not checked who asks. So does
+	// the start of a write that removes privileges, which sees to these bits itself.
 	if in.Valid == 0 {
 		a, err := w.volume.GetAttr(w.inode)
 		change.DropPrivileges = err == nil && a.Mode&(syscall.S_ISUID|syscall.S_ISGID) != 0 &&
-			(w.thread.IsUser(a.UID) || w.thread.Capable(unix.CAP_FOWNER))
+			(w.thread.IsUser(a.UID) || w.thread.Capable(unix.CAP_FOWNER)) && !w.thread.InCall(writingCalls...)
 	}
 	a, err := w.volume.SetAttr(&w.caller, w.inode, change)
 	return w.attr(out, a, err)
+}
+
+var writingCalls = []int{
+	unix.SYS_WRITE, unix.SYS_WRITEV, unix.SYS_PWRITE64, unix.SYS_PWRITEV, unix.SYS_PWRITEV2,
+	unix.SYS_FALLOCATE, unix.SYS_COPY_FILE_RANGE, unix.SYS_SENDFILE, unix.SYS_SPLICE, unix.SYS_IO_SUBMIT,
 }
 
 func given[T any](in *fuse.SetAttrIn, bit uint32, value *T) *T {

@@ -46,9 +46,11 @@ type crew struct {
 	mu                          sync.Mutex
 	seats                       []seat
 	readers, relieved, standbys int
-	pinnedBytes                 int64 // by the relieved
-	stalled                     bool  // the bell rang while the mount was over its limits
-	maxOnDuty                   int32
+	pinnedBytes                 int64       // by the relieved
+	stalled                     atomic.Bool // the bell rang while the mount was over its limits
+	// Requests that wait for the answers to further ones must not keep those from being read.
+	exempted, exemptedBytes atomic.Int64
+	maxOnDuty               int32
 }
 
 func (c *crew) init() {
@@ -57,13 +59,27 @@ func (c *crew) init() {
 }
 
 func (c *crew) overLimitLocked() bool {
-	return c.relieved >= maxWaiting || c.pinnedBytes >= maxPinnedBytes
+	return int64(c.relieved)-c.exempted.Load() >= maxWaiting || c.pinnedBytes-c.exemptedBytes.Load() >= maxPinnedBytes
+}
+
+// exempt keeps a request that pins so many bytes from counting against the limits, until unexempt.
+func (s *Server) exempt(bytes int64) {
+	s.crew.exempted.Add(1)
+	if s.crew.exemptedBytes.Add(bytes); s.crew.stalled.Load() {
+		s.armBell() // for the standby that found the mount over its limits
+	}
+}
+
+func (c *crew) unexempt(bytes int64) {
+	c.exempted.Add(-1)
+	c.exemptedBytes.Add(-bytes)
 }
 
 func (c *crew) takeSeatLocked() *seat {
 	for i := range c.seats {
 		if at := &c.seats[i]; !at.taken {
-			at.taken, c.stalled = true, false
+			at.taken = true
+			c.stalled.Store(false)
 			c.readers++
 			return at
 		}
@@ -121,10 +137,11 @@ func (s *Server) standBy() *seat {
 		case leave:
 		case !rang:
 			patience = 0
-		case c.overLimitLocked():
-			c.stalled = true
 		default:
-			at = c.takeSeatLocked()
+			if c.stalled.Store(true); !c.overLimitLocked() { // in this order, for exempt
+				c.stalled.Store(false)
+				at = c.takeSeatLocked()
+			}
 		}
 		if leave = leave || at != nil; leave {
 			c.standbys--
@@ -227,7 +244,7 @@ func (s *Server) rejoin(w *worker) (at *seat, retained bool) {
 	c.mu.Lock()
 	c.relieved--
 	c.pinnedBytes -= w.pinnedBytes.Load()
-	if c.readers == 0 && (c.relieved == 0 || c.stalled && !c.overLimitLocked()) {
+	if c.readers == 0 && (c.relieved == 0 || c.stalled.Load() && !c.overLimitLocked()) {
 		at = c.takeSeatLocked()
 	}
 	// Others that were woken with it may be waiting for the thread of one that has parked.

@@ -46,3 +46,10 @@ func (w *worker) syncFS() fuse.Status {
 	}
 	return w.status(err)
 }
+
+// syncForUnmount leaves its errors to the sync that follows every unmount.
+func (w *worker) syncForUnmount() {
+	if !w.server.unmounting.Load() {
+		_ = w.volume.Sync(&w.caller)
+	}
+}

@@ -15,6 +15,8 @@ type Mount interface {
 	Device() (major, minor int)
 	WillWait() error
 	WriteBack(inode uint64) error
+	DirtyBytes(inode uint64, off, length int64) (int64, error)
+	IsOwn(thread uint32) bool
 	Abort()
 	Close()
 }
@@ -37,6 +39,28 @@ func (k kernel) WriteBack(inode uint64) {
 		if k.mount.WriteBack(inode) != nil {
 			k.invalidate(inode, 0, 0) // this empties the file's cache too, and takes a page at a time
 		}
+	})
+}
+
+func (k kernel) DirtyBytes(inode uint64, r extent.Range) (bytes int64, known bool) {
+	k.whileServing(func() {
+		var err error
+		bytes, err = k.mount.DirtyBytes(inode, r.Start, r.Len())
+		known = err == nil
+	})
+	return bytes, known
+}
+
+func (k kernel) ExpireName(parent uint64, name string) {
+	const expireOnly = 1
+	note := struct {
+		fuse.OutHeader
+		parent           uint64
+		nameBytes, flags uint32
+	}{parent: parent, nameBytes: uint32(len(name)), flags: expireOnly}
+	note.OutHeader = fuse.OutHeader{Length: uint32(int(unsafe.Sizeof(note)) + len(name) + 1), Status: -fuse.NOTIFY_INVAL_ENTRY}
+	k.whileServing(func() {
+		k.withConnection(func() { _, _ = unix.Writev(k.fd, [][]byte{bytesOf(&note), []byte(name + "\x00")}) }) // it fails if the name is not cached
 	})
 }
 

@@ -44,7 +44,6 @@ const (
 	opReleaseDir  = 29
 	opFsyncDir    = 30
 	opCreate      = 35
-	opDestroy     = 38
 	opNotifyReply = 41
 	opBatchForget = 42
 	opFallocate   = 43
@@ -90,11 +89,13 @@ func newHost(t testing.TB) *mockHost {
 // noMount is the Mount of a connection that is mounted nowhere.
 type noMount struct{}
 
-func (noMount) Device() (major, minor int) { return 0, 0 }
-func (noMount) WillWait() error            { return nil }
-func (noMount) WriteBack(uint64) error     { return nil }
-func (noMount) Abort()                     {}
-func (noMount) Close()                     {}
+func (noMount) Device() (major, minor int)                     { return 0, 0 }
+func (noMount) WillWait() error                                { return nil }
+func (noMount) WriteBack(uint64) error                         { return nil }
+func (noMount) DirtyBytes(uint64, int64, int64) (int64, error) { return 0, nil }
+func (noMount) IsOwn(uint32) bool                              { return false }
+func (noMount) Abort()                                         {}
+func (noMount) Close()                                         {}
 
 // A mockKernel is one end of a socket pair, which keeps messages apart as /dev/fuse does.
 type mockKernel struct {

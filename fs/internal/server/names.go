@@ -12,7 +12,9 @@ import (
 func (w *worker) entry(out *fuse.EntryOut, a volume.Attr, err error) fuse.Status {
 	if err == nil {
 		out.NodeId, out.EntryValid, out.AttrValid = a.Number, cacheSeconds, validity(&a)
-		fillAttr(&out.Attr, &a)
+		if fillAttr(&out.Attr, &a); a.Stalled {
+			out.EntryValid = 0
+		}
 	}
 	return w.status(err)
 }
@@ -23,12 +25,16 @@ func (w *worker) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *
 		out.EntryValid = cacheSeconds
 		return fuse.OK
 	}
-	return w.entry(out, a, err)
+	status := w.entry(out, a, err)
+	if a.Stalled && w.thread.InCall(unlinkingCalls...) {
+		out.NodeId |= aliasBit
+	}
+	return status
 }
 
 func (w *worker) Forget(inode, count uint64) {
 	w.thread = 0
-	w.volume.Forget(&w.caller, inode, count)
+	w.volume.Forget(&w.caller, inode&^aliasBit, count)
 }
 
 func (w *worker) make(out *fuse.EntryOut, f volume.NewFile) fuse.Status {

@@ -51,7 +51,7 @@ func (s *Server) read(w *worker, at *seat) (retained bool) {
 			s.reinforce()
 		}
 		size := transferBytes(message)
-		w.seat, w.parked = at, false
+		w.seat, w.parked, w.message = at, false, held
 		w.pinnedBytes.Store(int64(max(len(held.Bytes), size)))
 		at.serial.Add(1)
 		at.inline.Store(w)
@@ -61,7 +61,7 @@ func (s *Server) read(w *worker, at *seat) (retained bool) {
 			s.watch(at)
 		}
 		w.answer(message)
-		held.Put()
+		w.dropMessage()
 		if patience = spinTime; at.inline.CompareAndSwap(w, nil) {
 			continue
 		}

@@ -6,10 +6,14 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
+	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
 )
 
 // The kernel names the lock owner of a transfer exactly when that goes around its cache.
+
+// exemptBytes is the size from which the kernel's asynchronous requests could reach maxPinnedBytes.
+const exemptBytes = maxPinnedBytes / volume.MaxBackground / 2
 
 func (w *worker) read(message []byte) {
 	in, whole := parse[fuse.ReadIn](message)
@@ -31,15 +35,19 @@ func (w *worker) read(message []byte) {
 	if err != nil {
 		n = 0
 	}
+	if !mode.Cached && n >= exemptBytes {
+		defer w.AwaitsKernel()() // see send
+	}
 	w.send(&in.InHeader, w.status(err), out.Bytes[:n])
 }
 
 func (w *worker) write(message []byte) {
-	in, whole := parse[fuse.WriteIn](message)
-	if !whole || int(in.Size) != len(message)-writeHeaderBytes {
+	parsed, whole := parse[fuse.WriteIn](message)
+	if !whole || int(parsed.Size) != len(message)-writeHeaderBytes {
 		w.send(as[fuse.InHeader](message), fuse.EINVAL, nil)
 		return
 	}
+	in := *parsed // which outlasts the message
 	mode := volume.WriteMode{
 		Direct: in.Flags&syscall.O_DIRECT != 0, Uncached: in.WriteFlags&fuse.WRITE_LOCKOWNER != 0,
 		Unprivileged: in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
@@ -51,6 +59,10 @@ func (w *worker) write(message []byte) {
 		w.thread.Remember()
 	}
 	n, err := w.volume.Write(&w.caller, w.inode, message[writeHeaderBytes:], int64(in.Offset), mode)
+	if err == nil && mode.Uncached {
+		w.dropMessage()
+		w.volume.EvictStale(&w.caller, w.inode, extent.Range{Start: int64(in.Offset), End: int64(in.Offset) + int64(n)})
+	}
 	// After a write through its cache the kernel sends an FSYNC itself.
 	if err == nil && in.Flags&syscall.O_DSYNC != 0 && mode.Uncached {
 		err = w.volume.Fsync(&w.caller, w.inode, in.Fh, in.Flags&syscall.O_SYNC != syscall.O_SYNC)

@@ -27,6 +27,7 @@ const (
 	opInit        = 26
 	opReadDir     = 28
 	opInterrupt   = 36
+	opDestroy     = 38
 	opIoctl       = 39
 	opReadDirPlus = 44
 	opSyncFS      = 50
@@ -35,8 +36,6 @@ const (
 const (
 	inHeaderBytes  = int(unsafe.Sizeof(fuse.InHeader{}))
 	outHeaderBytes = int(unsafe.Sizeof(fuse.OutHeader{}))
-	// maxBackground is how many asynchronous requests, libaio's and read-ahead, the kernel sends at once.
-	maxBackground = 512
 )
 
 // A worker answers one request at a time. It is that request's volume.Thread and volume.Program, and go-fuse's
@@ -51,6 +50,7 @@ type worker struct {
 	thread      process.Thread // that waits for the answer; 0 if none must be assumed to
 	seat        *seat          // in which it read the request
 	parked      bool           // it has handed that seat over
+	message     *buffer.Buffer // that holds the request, until it is needed no more
 	pinnedBytes atomic.Int64
 	protocol    *fuse.ProtocolServer
 	reply       struct {
@@ -74,6 +74,19 @@ func (w *worker) WillPark() {
 	}
 }
 
+func (w *worker) AwaitsKernel() (done func()) {
+	bytes := w.pinnedBytes.Load()
+	w.server.exempt(bytes)
+	return func() { w.server.crew.unexempt(bytes) }
+}
+
+func (w *worker) dropMessage() {
+	if w.message != nil {
+		w.message.Put()
+		w.message = nil
+	}
+}
+
 func (w *worker) Gone() bool { return w.server.stopping.Load() || w.thread != 0 && w.thread.Dying() }
 
 // The kernel names the user only of a request that makes a file, since the mount may be ID-mapped.
@@ -88,7 +101,7 @@ func (w *worker) SkipsAtime() bool { return w.thread.SeesNoatime(w.server.mount.
 func (w *worker) answer(message []byte) {
 	defer w.volume.Contain(nil)
 	header := as[fuse.InHeader](message)
-	w.caller.UID, w.caller.GID, w.thread, w.inode = header.Uid, header.Gid, process.Thread(header.Pid), header.NodeId
+	w.caller.UID, w.caller.GID, w.thread, w.inode = header.Uid, header.Gid, process.Thread(header.Pid), header.NodeId&^aliasBit
 	if w.volume.Fault() != nil {
 		return
 	}
@@ -99,6 +112,9 @@ func (w *worker) answer(message []byte) {
 		w.write(message)
 	case opSyncFS:
 		w.send(header, w.syncFS(), nil)
+	case opDestroy: // umount(2) waits for it, on a mount that receives syncfs
+		w.syncForUnmount()
+		w.send(header, fuse.OK, nil)
 	case opInterrupt:
 		// Any signal interrupts, and a file system's calls must not fail for one. This answer stops
 		// the kernel from telling us; a request that waits long looks for itself (see Gone).
@@ -169,7 +185,7 @@ func (w *worker) newProtocol() *fuse.ProtocolServer {
 	return fuse.NewProtocolServer(w, &fuse.MountOptions{
 		Name:          "vsdfs",
 		MaxWrite:      buffer.MaxBytes,
-		MaxBackground: maxBackground,
+		MaxBackground: volume.MaxBackground,
 		// Nothing changes a volume but its one mount, so the kernel may cache all that it sees.
 		ExplicitDataCacheControl: true,
 		EnableSymlinkCaching:     true,

@@ -25,11 +25,13 @@ func (v *Volume) Stat(c *Caller, inode uint64) (Attr, error) {
 	if err != nil || !a.Provisional {
 		return a, err
 	}
-	if n, err := v.opened(inode); err == nil && v.revealData(c, n) != nil {
-		a.Used = max(a.Used, wholePages(a.Size)) // too many are safe, and too few are not
-		return a, nil
+	var hidden int64
+	if n, err := v.opened(inode); err == nil {
+		_, hidden = v.hiddenData(c, n)
 	}
-	return v.GetAttr(inode)
+	a, err = v.GetAttr(inode)
+	a.Used = max(a.Used, min(a.Used+hidden, wholePages(a.Size)))
+	return a, err
 }
 
 // An AttrChange sets the attributes that are not nil, and always the ctime.

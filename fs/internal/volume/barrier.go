@@ -22,8 +22,13 @@ func (v *Volume) addBarrierLocked(replacement *node, replaced uint64) {
 	}
 	replacement.users.Add(1)
 	v.barriers = append(v.barriers, barrier{replacement, replaced})
-	s := replacement.currentSite()
-	logged := changelog.Barrier{Backing: s.disk.ID, Replaced: replaced}
+	replacement.mu.Lock()
+	s := replacement.site
+	logged := changelog.Barrier{
+		Backing: s.disk.ID, Replaced: replaced, Replacement: replacement.inode,
+		Size: replacement.Size, Used: replacement.Used, Written: replacement.written,
+	}
+	replacement.mu.Unlock()
 	if s.responsive() && !replacement.failed() {
 		logged.Cache = s.disk.Condition().Cache
 	}

@@ -2,11 +2,15 @@ package volume
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
+	"slices"
+	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
@@ -14,21 +18,23 @@ import (
 // The mount's cache and the data file can differ in two ways, of which the kernel says nothing:
 //
 //   - A program may have stored to a mapped page. That matters most where the data file has a hole.
-//     Such a page has been read as zeros, so those are remembered, and evicted before anybody is told
-//     where the file has data.
+//     Such a page has been read as zeros, so those are remembered, and count as data while the kernel
+//     has any page of the file to write back.
 //   - A page may be read in while a direct write is on its way here. So the pages read in beside direct
 //     writers are remembered, and evicted before a direct write to them is acknowledged.
 
 const (
 	maxCachedRanges = 1024
-	maxEvicting     = 8 // files at once; each takes a thread
-	// An eviction may need the mount to answer further requests, which it cannot once too many are
-	// waiting. So past safeEvictionWaits, a request waits no longer than evictionPatience.
-	safeEvictionWaits = 24
-	evictionPatience  = 250 * time.Millisecond
+	// maxKernelCalls bounds a site's calls that wait for the kernel; each takes a thread.
+	maxKernelCalls = 8
+	// An eviction may wait for a page that is yet to be read. The kernel cannot ask for that while all of
+	// its asynchronous requests wait for evictions, so the last few wait no longer than evictionPatience.
+	safeEvictionWaits = MaxBackground - 16
+	evictionPatience  = time.Second
 )
 
-var errStillCached = errors.New("the kernel has not yet given up its pages")
+// MaxBackground is how many asynchronous requests, libaio's and read-ahead, the kernel may have under way.
+const MaxBackground = 512
 
 // A Kernel is the cache in front of a mounted volume.
 type Kernel interface {
@@ -38,6 +44,10 @@ type Kernel interface {
 	Evict(inode uint64, r extent.Range)
 	// WriteBack has it write back an inode's pages, and waits for that.
 	WriteBack(inode uint64)
+	// ExpireName has it ask for a name again. It waits for the directory to be unlocked.
+	ExpireName(parent uint64, name string)
+	// DirtyBytes is how much it has yet to write back in a range of an inode, if it can tell.
+	DirtyBytes(inode uint64, r extent.Range) (bytes int64, known bool)
 	// Disconnect fails all that it has asked or will ask.
 	Disconnect()
 }
@@ -68,7 +78,7 @@ func (n *node) cacheLocked() *cachedFile {
 // mayHideDataLocked reports whether a hole in the data file may be data to those who read the file.
 func (n *node) mayHideDataLocked() bool {
 	c := n.cache
-	return c != nil && c.mappers > 0 && n.Flags&meta.Sparse != 0 && (c.zeros.Bytes() > 0 || c.evicting != nil)
+	return c != nil && c.mappers > 0 && n.Flags&meta.Sparse != 0 && c.zeros.Bytes() > 0
 }
 
 // mappable reports whether the cache may hold stores to n that the data file lacks.
@@ -155,8 +165,12 @@ func (n *node) noteDataLocked(r extent.Range) {
 	}
 }
 
-// evictStale follows a write that went around the cache.
-func (v *Volume) evictStale(c *Caller, n *node, r extent.Range) {
+// EvictStale must follow a write that went around the cache, before that is answered.
+func (v *Volume) EvictStale(c *Caller, inode uint64, r extent.Range) {
+	n, err := v.opened(inode)
+	if err != nil {
+		return
+	}
 	r = r.Widen(backing.PageSize)
 	n.mu.Lock()
 	cache := n.cacheLocked()
@@ -171,19 +185,59 @@ func (v *Volume) evictStale(c *Caller, n *node, r extent.Range) {
 	}
 	done := v.evictLocked(n, stale)
 	n.mu.Unlock()
-	_ = v.awaitEviction(c, done) // the write stands, and the eviction goes on
+	v.awaitEviction(c, done)
 }
 
-// revealData returns once the data file has data wherever n's readers would find any.
-func (v *Volume) revealData(c *Caller, n *node) error {
+// hiddenData returns the places where n may have data that its data file lacks, and at most how much.
+// What is written back meanwhile is in the data file, so look at that afterwards. It evicts nothing:
+// a direct read into the mapping would land in a page that no longer belongs to the file.
+func (v *Volume) hiddenData(c *Caller, n *node) (places []extent.Range, bytes int64) {
 	n.mu.Lock()
-	var done <-chan struct{}
+	s := n.site
 	if n.mayHideDataLocked() {
-		done = v.evictLocked(n, n.cache.zeros.Ranges())
-		n.cache.zeros = extent.Set{}
+		places, bytes = slices.Clone(n.cache.zeros.Ranges()), min(n.cache.zeros.Bytes(), wholePages(n.Size))
 	}
 	n.mu.Unlock()
-	return v.awaitEviction(c, done)
+	k := v.kernel.Load()
+	if bytes == 0 || k == nil {
+		return nil, 0
+	}
+	hull := extent.Range{Start: places[0].Start, End: places[len(places)-1].End}
+	var dirty atomic.Int64
+	dirty.Store(bytes)
+	if s.responsive() && len(s.kernelCalls) < maxKernelCalls { // too much is a safe answer, and a prompt one
+		_ = v.callKernel(c, s, func() {
+			if found, known := (*k).DirtyBytes(n.inode, hull); known {
+				dirty.Store(min(found, bytes))
+			}
+		})
+	}
+	if dirty.Load() == 0 {
+		return nil, 0
+	}
+	return places, dirty.Load()
+}
+
+// callKernel makes a call that may need the mount to answer further requests. It waits for that
+// however slow it is, unless the site hangs.
+func (v *Volume) callKernel(c *Caller, s *site, call func()) error {
+	hung := func() error {
+		if s.disk.Condition().Health == disk.Hung {
+			return s.unanswering()
+		}
+		return nil
+	}
+	if err := hung(); err != nil {
+		return err
+	}
+	defer c.awaitsKernel()()
+	return v.awaitResult(c, v.aside(func() error { s.inKernelCall(call); return nil }), hung)
+}
+
+func (s *site) inKernelCall(call func()) {
+	s.kernelCalls <- struct{}{}
+	defer func() { <-s.kernelCalls }()
+	call()
 }
 
 // evictListing drops the kernel's copy of a file's entries, if it is a directory.
@@ -194,7 +248,7 @@ func (v *Volume) evictListing(c *Caller, dir *node) {
 		done, dir.cached = v.evictLocked(dir, []extent.Range{everything}), false
 	}
 	dir.mu.Unlock()
-	_ = v.awaitEviction(c, done) // it goes on
+	v.awaitEviction(c, done)
 }
 
 // evictLocked returns what is closed once the ranges, and any that were asked for earlier, are
@@ -222,13 +276,13 @@ func (v *Volume) evictLocked(n *node, ranges []extent.Range) <-chan struct{} {
 
 func (v *Volume) runEvictions(n *node, c *cachedFile, e *eviction) {
 	for e != nil {
-		v.evictionSlots <- struct{}{}
-		if k := v.kernel.Load(); k != nil {
-			for _, r := range e.ranges.Ranges() {
-				(*k).Evict(n.inode, r)
+		cmp.Or(n.currentSite(), v.site(v.settings.Load().Home)).inKernelCall(func() {
+			if k := v.kernel.Load(); k != nil {
+				for _, r := range e.ranges.Ranges() {
+					(*k).Evict(n.inode, r)
+				}
 			}
-		}
-		<-v.evictionSlots
+		})
 		done := e.done
 		n.mu.Lock()
 		e, c.evicting, c.next = c.next, c.next, nil
@@ -237,36 +291,34 @@ func (v *Volume) runEvictions(n *node, c *cachedFile, e *eviction) {
 	}
 }
 
-func (v *Volume) awaitEviction(c *Caller, done <-chan struct{}) error {
+// awaitEviction may return early, if the caller has gone; the eviction goes on.
+func (v *Volume) awaitEviction(c *Caller, done <-chan struct{}) {
 	if done == nil {
-		return nil
+		return
 	}
+	defer c.awaitsKernel()()
 	defer v.evictionWaits.Add(-1)
 	if v.evictionWaits.Add(1) <= safeEvictionWaits {
-		return v.await(c, done)
+		_ = v.await(c, done)
+		return
 	}
 	c.willPark()
 	select {
 	case <-done:
-		return nil
 	case <-time.After(evictionPatience):
-		return errStillCached
 	}
 }
 
 // writeBack returns once the data files hold what has been stored to the files' mappings so far. It
-// passes over a file whose backing does not answer, and says so.
+// passes over a file whose backing hangs, and says so.
 func (v *Volume) writeBack(c *Caller, nodes ...*node) (err error) {
 	k := v.kernel.Load()
 	for _, n := range nodes {
-		if k == nil || !n.mappable() || n.currentSite() == nil {
+		s := n.currentSite()
+		if k == nil || !n.mappable() || s == nil {
 			continue
 		}
-		failed := v.whileResponsive(c, n.currentSite(), func() error {
-			(*k).WriteBack(n.inode)
-			return nil
-		})
-		if errors.Is(failed, syscall.EINTR) {
+		if failed := v.callKernel(c, s, func() { (*k).WriteBack(n.inode) }); errors.Is(failed, syscall.EINTR) {
 			return failed
 		} else if failed != nil {
 			err = failed

@@ -21,6 +21,9 @@ type Thread interface {
 	// meanwhile; WillPark before a wait in Go, which leaves the system's thread free for them.
 	WillBlock()
 	WillPark()
+	// AwaitsKernel is called before a wait that only the answers to further requests can end, and its
+	// result after it.
+	AwaitsKernel() (done func())
 	// Gone reports whether nobody wants the answer any more.
 	Gone() bool
 }
@@ -48,9 +51,10 @@ func Until(ctx context.Context) *Caller { return &Caller{Thread: contextThread{c
 
 type contextThread struct{ context.Context }
 
-func (contextThread) WillBlock()   {}
-func (contextThread) WillPark()    {}
-func (t contextThread) Gone() bool { return t.Err() != nil }
+func (contextThread) WillBlock()           {}
+func (contextThread) WillPark()            {}
+func (contextThread) AwaitsKernel() func() { return func() {} }
+func (t contextThread) Gone() bool         { return t.Err() != nil }
 
 func (c *Caller) willBlock() {
 	if c.Thread != nil {
@@ -62,6 +66,13 @@ func (c *Caller) willPark() {
 	if c.Thread != nil {
 		c.Thread.WillPark()
 	}
+}
+
+func (c *Caller) awaitsKernel() (done func()) {
+	if c.Thread == nil {
+		return func() {}
+	}
+	return c.Thread.AwaitsKernel()
 }
 
 func (c *Caller) inGroup(gid uint32) bool { return c.Program == nil || c.Program.InGroup(gid) }
@@ -104,13 +115,11 @@ func (v *Volume) await(c *Caller, ready <-chan struct{}) error {
 // awaitResult waits for a result, unless the caller goes or hopeless gives an error first.
 func (v *Volume) awaitResult(c *Caller, result <-chan error, hopeless func() error) error {
 	c.willPark()
-	ticker := time.NewTicker(patience)
-	defer ticker.Stop()
-	for {
+	for pause := patience; ; pause = min(2*pause, maxPatience) {
 		select {
 		case err := <-result:
 			return err
-		case <-ticker.C:
+		case <-time.After(pause):
 		}
 		if v.gone(c) {
 			return syscall.EINTR

@@ -200,8 +200,7 @@ func (v *Volume) countersLocked() meta.Counters {
 		Inodes: v.inodes.Load(), XattrBytes: v.xattrBytes.Load(), Backings: map[uint32]meta.Footprint{},
 	}
 	for _, s := range *v.sites.Load() {
-		f := meta.Footprint{Bytes: s.bytes.Load(), Files: s.files.Load(), Lost: s.lostFiles.Load(), Unswept: s.unswept.Load() && !s.disk.Removed.Load()}
-		if f != (meta.Footprint{}) {
+		if f := s.footprint(); f != (meta.Footprint{}) {
 			c.Backings[s.disk.ID] = f
 		}
 	}

@@ -30,7 +30,7 @@ func (v *Volume) Make(c *Caller, f NewFile) (Attr, error) {
 	if err != nil {
 		return Attr{}, err
 	}
-	return v.exposeLocked(n), nil
+	return v.exposeLocked(n, f.Parent, f.Name), nil
 }
 
 // Create is Make and Open in one, for a regular file.
@@ -44,7 +44,7 @@ func (v *Volume) Create(c *Caller, f NewFile, mode OpenMode) (a Attr, handle uin
 		return Attr{}, 0, err
 	}
 	n.users.Add(1)
-	return v.exposeLocked(n), v.openHeld(n, mode), nil
+	return v.exposeLocked(n, f.Parent, f.Name), v.openHeld(n, mode), nil
 }
 
 // beginBirth is begin for a change that counts against the inode limit.
@@ -175,7 +175,7 @@ func (v *Volume) Link(c *Caller, inode, parent uint64, name string) (Attr, error
 		r.Ctime = now
 		n.vitalBatch = v.committer.open
 	})
-	return v.exposeLocked(n), nil
+	return v.exposeLocked(n, parent, name), nil
 }
 
 // inodesOf is what a record counts against the inode limit: one, and one for each further name.

@@ -89,7 +89,7 @@ func (v *Volume) Lookup(parent uint64, name string) (Attr, error) {
 	} else if child == nil || v.orphans[child.inode] != nil {
 		return Attr{}, syscall.ENOENT
 	}
-	return v.exposeLocked(child), nil
+	return v.exposeLocked(child, parent, name), nil
 }
 
 // A DirEntry is a name in a listing.
@@ -129,7 +129,7 @@ func (v *Volume) ReadDir(inode, after uint64, visit func(e DirEntry, expose func
 		if err != nil {
 			return Attr{}, err
 		}
-		return v.exposeLocked(n), nil
+		return v.exposeLocked(n, inode, e.Name), nil
 	}
 	return v.journal.Scan(v.keys.Of(meta.EntryKind, inode), v.keys.EntriesFrom(inode, after+1), func(key string, value []byte) (err error) {
 		e.Name = meta.EntryName(key)

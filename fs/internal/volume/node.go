@@ -2,6 +2,7 @@ package volume
 
 import (
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -20,10 +21,11 @@ const (
 // A node is an inode in memory. One that nothing holds may be evicted, whatever the kernel
 // remembers: the kernel's name for it is its number.
 type node struct {
-	inode uint64
-	users atomic.Int32 // opens, moves and barriers; raised only under Volume.mu
-	dirty atomic.Int32 // write-behind entries
-	opens int          // under Volume.openMu
+	inode   uint64
+	users   atomic.Int32 // opens, moves and barriers; raised only under Volume.mu
+	dirty   atomic.Int32 // write-behind entries
+	foundAs entryName    // by the kernel, most lately; under Volume.mu
+	opens   int          // under Volume.openMu
 
 	mu sync.Mutex
 	meta.Inode
@@ -35,9 +37,10 @@ type node struct {
 	site       *site // where its data is; changed under io as well
 	// The data is durable if synced has reached writes.
 	writes, synced uint64
-	grown          bool // its length or its blocks changed since it was synced
-	listed         bool // among its site's unsynced files
-	timesUnseen    bool // nobody has asked for its attributes since a write set its times
+	grown          bool  // its length or its blocks changed since it was synced
+	listed         bool  // among its site's unsynced files
+	timesUnseen    bool  // nobody has asked for its attributes since a write set its times
+	written        int64 // when its data last changed, in Unix nanoseconds
 	lastEnd        int64
 	failure        *failure
 	cached         bool // the mount's cache may hold some of it
@@ -60,13 +63,15 @@ type Attr struct {
 	meta.Inode
 	// Provisional attributes may miss a store to a mapping, and must not be cached; see Stat.
 	Provisional bool
+	// Stalled says that its data is on a disk that has; see stalled.go.
+	Stalled bool
 }
 
 func (n *node) attr() Attr {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.timesUnseen = false
-	return Attr{n.inode, n.Inode, n.mayHideDataLocked()}
+	return Attr{n.inode, n.Inode, n.mayHideDataLocked(), n.site != nil && n.site.disk.Condition().Stalled}
 }
 
 func (n *node) size() int64 {
@@ -185,9 +190,11 @@ func (v *Volume) release(c *Caller, n *node) {
 	}
 }
 
-// exposeLocked counts a reply that tells the kernel of n.
-func (v *Volume) exposeLocked(n *node) Attr {
-	v.lookups[n.inode]++
+// exposeLocked counts a reply that tells the kernel of n under a name.
+func (v *Volume) exposeLocked(n *node, parent uint64, name string) Attr {
+	if v.lookups[n.inode]++; name != "." {
+		n.foundAs = entryName{parent, strings.Clone(name)}
+	}
 	return n.attr()
 }
 

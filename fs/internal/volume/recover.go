@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/changelog"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
@@ -43,16 +44,16 @@ func (v *Volume) recover() error {
 		s.lostFiles.Store(f.Lost)
 		s.disk.Used.Add(f.Bytes)
 		v.used.Add(f.Bytes)
-		if f.Unswept {
+		if s.durableUntil.Store(f.DurableUntil); f.Unswept {
 			s.unswept.Store(true)
 			s.lost.Store(true)
+		} else {
+			s.noteDurable(time.Now()) // the last stop synced it
 		}
 	}
 	for _, s := range *v.sites.Load() {
 		if c := s.disk.Condition(); c.Present() && c.Health != disk.Hung {
-			if err := s.regain(); err != nil { // it stays lost, and is tried again
-				v.log.Warn("cannot check a backing", "backing", s.disk.Name, "error", err)
-			}
+			s.regain()
 		}
 	}
 	if err := v.resumeDeletions(); err != nil {
@@ -63,9 +64,10 @@ func (v *Volume) recover() error {
 
 // recount replaces the totals with what the records add up to, and has every backing swept.
 func (v *Volume) recount(counters *meta.Counters) error {
+	stored := counters.Backings
 	counters.Inodes, counters.XattrBytes, counters.Backings = 0, 0, map[uint32]meta.Footprint{}
 	for _, d := range v.host.Disks() {
-		counters.Backings[d.ID] = meta.Footprint{Unswept: true}
+		counters.Backings[d.ID] = meta.Footprint{Unswept: true, DurableUntil: stored[d.ID].DurableUntil}
 	}
 	return v.eachInode(func(a Attr) error {
 		counters.Inodes += inodesOf(&a.Inode)

@@ -44,6 +44,9 @@ func removable(a Attr, asDir bool) error {
 // unlinkLocked counts off one of n's names. With none left it is an orphan: it lives on until
 // the kernel, which has just looked it up, forgets it, or until the next start.
 func (v *Volume) unlinkLocked(n *node, now meta.Time) {
+	if n.attr().Stalled { // the kernel may have counted the name off another inode
+		defer v.notifyChanged(n.inode)
+	}
 	v.updateLocked(n, func(r *meta.Inode) {
 		r.Ctime = now
 		if r.Links--; r.IsDir() {

@@ -121,6 +121,7 @@ func (v *Volume) replaceLocked(c *Caller, from, to name, leaveWhiteout bool) (er
 // arriveLocked gives the file that had the name from the name to.
 func (v *Volume) arriveLocked(from, to name, now meta.Time) {
 	v.addEntryLocked(to.dir, to.text, from.attr, now)
+	from.node.foundAs = entryName{to.dir.inode, to.text}
 	v.updateLocked(from.node, func(r *meta.Inode) {
 		if r.Ctime = now; r.IsDir() {
 			r.Parent = to.dir.inode

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,19 +13,30 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
 
-// ErrCacheLost says that a backing may have lost unsynced data, as it does in a power cut.
-var ErrCacheLost = errors.New("its cache may have been lost")
+// ErrIncomplete says that a file which was to replace another has lost data, as it does in a power cut.
+var ErrIncomplete = errors.New("its data has not survived")
 
-// A Syncer makes durable all that was written to a backing under a backing.CacheID, or says why not.
-type Syncer func(backing uint32, cache string) error
+// A Securer makes the replacement of one of a volume's barriers durable. Any error but ErrIncomplete
+// says that it cannot be sure.
+type Securer func(volume uint32, b changelog.Barrier) error
 
 // Replay commits what a volume's change log holds and the database does not. It must precede any
 // other look at a volume that was not closed in order, and is itself safe to crash in.
-func Replay(db *meta.DB, id uint32, sync Syncer, log *slog.Logger) error {
-	r := replay{keys: meta.Keys(id), sync: sync, log: log, spared: map[uint64]bool{}}
+func Replay(db *meta.DB, id uint32, secure Securer, log *slog.Logger) error {
+	r := replay{keys: meta.Keys(id), secure: secure, log: log, spared: map[uint64]bool{}}
 	key, path := r.keys.All(meta.CountersKind), LogPath(db, id)
 	if found, err := db.Load(key, &r.counters); err != nil || !found || r.counters.Log == 0 {
 		return nil // damaged counters are for fsck
+	}
+	orphans := r.keys.All(meta.OrphanKind)
+	err := db.Scan(orphans, orphans, func(key string, value []byte) error {
+		if meta.KnownKey(key) && bytes.Equal(value, sparedMark) { // the log may go on to condemn its data
+			r.spared[meta.KeyInode(key)] = true
+		}
+		return nil
+	})
+	if err != nil {
+		return err
 	}
 	for r.counters.Log != 0 {
 		r.counters.Batch++
@@ -50,7 +62,7 @@ func Replay(db *meta.DB, id uint32, sync Syncer, log *slog.Logger) error {
 
 type replay struct {
 	keys     meta.Keys
-	sync     Syncer
+	secure   Securer
 	log      *slog.Logger
 	counters meta.Counters
 	spared   map[uint64]bool
@@ -66,10 +78,8 @@ func (r *replay) admit(record changelog.Record) bool {
 		return false
 	}
 	for _, b := range record.Barriers {
-		if b.Cache == "" {
-			r.spared[b.Replaced] = true
-		} else if err := r.sync(b.Backing, b.Cache); errors.Is(err, ErrCacheLost) {
-			r.log.Info("the changes from an unsynced rename on are left out, since its data may not have survived")
+		if err := r.secure(uint32(r.keys), b); errors.Is(err, ErrIncomplete) {
+			r.log.Warn("the changes from an unsynced rename on are left out, since the renamed file's data has not survived", "inode", b.Replacement)
 			return false
 		} else if err != nil {
 			r.spared[b.Replaced] = true

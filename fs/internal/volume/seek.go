@@ -2,10 +2,13 @@ package volume
 
 import (
 	"errors"
+	"math"
+	"sort"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 )
 
@@ -17,7 +20,7 @@ func (v *Volume) Seek(c *Caller, inode uint64, off int64, whence int) (int64, er
 	} else if whence != unix.SEEK_DATA && whence != unix.SEEK_HOLE {
 		return 0, syscall.EINVAL
 	}
-	revealed := v.revealData(c, n) == nil
+	hidden, _ := v.hiddenData(c, n)
 	for {
 		a, s := n.attr(), n.currentSite()
 		if off < 0 || off >= a.Size || s == nil {
@@ -25,16 +28,45 @@ func (v *Volume) Seek(c *Caller, inode uint64, off int64, whence int) (int64, er
 		}
 		// Calling it all data is always safe. The backing would take for holes what a lost file lacks, and
 		// space that was preallocated and has been stored to.
-		if !revealed || a.Flags&meta.Lost != 0 || a.Flags&meta.Sparse == 0 && n.mappable() {
-			if whence == unix.SEEK_HOLE {
-				return a.Size, nil
-			}
-			return off, nil
+		if a.Flags&meta.Lost != 0 || a.Flags&meta.Sparse == 0 && n.mappable() {
+			hidden = []extent.Range{everything}
 		}
-		if found, err := v.seek(n, s, off, whence); !errors.Is(err, errMoved) {
+		found, err := seekBoth(off, a.Size, whence, hidden, func(off int64) (int64, error) { return v.seek(n, s, off, whence) })
+		if !errors.Is(err, errMoved) {
 			return found, err
 		}
 	}
+}
+
+// seekBoth seeks in a file that has data where its data file does, and in the sorted ranges.
+func seekBoth(off, size int64, whence int, ranges []extent.Range, seekDataFile func(off int64) (int64, error)) (int64, error) {
+	next := func() extent.Range {
+		if i := sort.Search(len(ranges), func(i int) bool { return ranges[i].End > off }); i < len(ranges) {
+			return ranges[i]
+		}
+		return extent.Range{Start: math.MaxInt64}
+	}
+	if whence == unix.SEEK_DATA {
+		start := next().Start
+		if start <= off {
+			return off, nil
+		}
+		found, err := seekDataFile(off)
+		if start < size && (errors.Is(err, syscall.ENXIO) || err == nil && start < found) {
+			return start, nil
+		}
+		return found, err
+	}
+	for off < size {
+		if r := next(); r.Start <= off {
+			off = r.End
+		} else if found, err := seekDataFile(off); err != nil || found == off {
+			return found, err
+		} else {
+			off = found
+		}
+	}
+	return size, nil
 }
 
 func (v *Volume) seek(n *node, s *site, off int64, whence int) (int64, error) {

@@ -2,30 +2,37 @@ package volume
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
 // A site is one volume's presence on one backing.
 type site struct {
-	volume   *Volume
-	disk     *disk.Disk
-	queue    *qos.Queue
-	dirty    writeBehind
-	unsynced unsyncedFiles
-	changed  atomic.Bool // since the last commit
+	volume      *Volume
+	disk        *disk.Disk
+	queue       *qos.Queue
+	dirty       writeBehind
+	unsynced    unsyncedFiles
+	kernelCalls chan struct{} // has an element for each that is under way
+	changed     atomic.Bool   // since the last commit
 
 	bytes, files, lostFiles atomic.Int64
 	guaranteed              atomic.Bool
 	// A lost site serves nothing. It is found again once its disk is present and it has been swept.
 	lost    atomic.Bool
 	unswept atomic.Bool
+	problem atomic.Pointer[error] // why it stays lost though its disk is there
+	// durableUntil is that of its meta.Footprint.
+	durableUntil atomic.Int64
 
 	doomedBytes atomic.Int64 // of its garbage, committed or not
 
@@ -53,7 +60,7 @@ func (v *Volume) site(id uint32) *site {
 	if s := find(); s != nil {
 		return s
 	}
-	s := &site{volume: v, disk: disk.Missing(id)}
+	s := &site{volume: v, disk: disk.Missing(id), kernelCalls: make(chan struct{}, maxKernelCalls)}
 	for _, d := range v.host.Disks() {
 		if d.ID == id {
 			s.disk, s.queue = d, d.Gate.NewQueue(v.account)
@@ -158,14 +165,14 @@ func (v *Volume) Review(d *disk.Disk, before, after *disk.Condition) {
 	case before.ReadOnly != after.ReadOnly:
 		v.closeHandles(func(n *node) bool { return n.currentSite() == s })
 	}
+	if after.Stalled {
+		s.expireOpenNames()
+	}
 	if !after.Present() || after.Health == disk.Hung {
 		return
 	}
 	if s.lost.Load() {
-		if err := s.regain(); err != nil {
-			v.log.Warn("cannot check a backing that has come back", "backing", d.Name, "error", err)
-			return
-		}
+		s.regain()
 	}
 	s.reapSoon()
 }
@@ -202,17 +209,43 @@ func (s *site) lose() {
 	v.closeHandles(func(n *node) bool { return n.currentSite() == s })
 }
 
-func (s *site) regain() error {
+// regain puts a lost site back in service. If it cannot, the next review tries again.
+func (s *site) regain() {
 	if s.unswept.Load() {
 		// A file that was busy when the site was lost is still open on the old mount.
-		if !s.volume.closeHandles(func(n *node) bool { return n.currentSite() == s }) {
-			return syscall.EBUSY
+		err := error(syscall.EBUSY)
+		if s.volume.closeHandles(func(n *node) bool { return n.currentSite() == s }) {
+			err = s.sweep()
 		}
-		if err := s.sweep(); err != nil {
-			return err
+		if err != nil {
+			err = fmt.Errorf("its files on backing %q cannot be used until they have been checked: %w", s.disk.Name, err)
+			if s.problem.Swap(&err) == nil {
+				s.volume.log.Error("cannot check a backing", "error", err)
+			}
+			return
 		}
 		s.unswept.Store(false)
 	}
+	s.problem.Store(nil)
 	s.lost.Store(false)
-	return nil
+}
+
+// noteDurable says that the data files made before a moment have reached the disk.
+func (s *site) noteDurable(until time.Time) {
+	if s.durableUntil.Load() < until.UnixNano() {
+		s.durableUntil.Store(until.UnixNano())
+	}
+}
+
+func (s *site) footprint() meta.Footprint {
+	// A file system that works has long since written what is this old, unasked.
+	const writeBackTime = 10 * time.Minute
+	if s.responsive() {
+		s.noteDurable(time.Now().Add(-writeBackTime))
+	}
+	f := meta.Footprint{Bytes: s.bytes.Load(), Files: s.files.Load(), Lost: s.lostFiles.Load(), Unswept: s.unswept.Load() && !s.disk.Removed.Load()}
+	if f.Files > 0 {
+		f.DurableUntil = s.durableUntil.Load()
+	}
+	return f
 }

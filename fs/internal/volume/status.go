@@ -35,6 +35,9 @@ func (v *Volume) Status() Status {
 		if !s.disk.Removed.Load() {
 			st.DirtyBytes += s.dirty.bytes.Load()
 			st.Sites = append(st.Sites, s.status())
+			if err := s.problem.Load(); err != nil && st.Problem == "" {
+				st.Problem = (*err).Error()
+			}
 		}
 	}
 	return st

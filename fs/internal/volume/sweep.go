@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
@@ -12,7 +13,7 @@ import (
 // sweep makes the records agree with the site's data files, after a crash or a loss of the disk
 // that may have undone unsynced changes on either side. The site is lost meanwhile.
 func (s *site) sweep() error {
-	v := s.volume
+	v, started, durable := s.volume, time.Now(), meta.Footprint{DurableUntil: s.durableUntil.Load()}
 	var placed []uint64
 	err := v.eachInode(func(a Attr) error {
 		if v.closing.Load() {
@@ -24,7 +25,7 @@ func (s *site) sweep() error {
 		placed = append(placed, a.Number)
 		info, err := s.disk.Dir.Stat(backing.FileID{Volume: v.id, Inode: a.Number})
 		switch {
-		case errors.Is(err, syscall.ENOENT) && a.Flags&(meta.Anchored|meta.Lost) == 0:
+		case errors.Is(err, syscall.ENOENT) && durable.CrashExplains(&a.Inode):
 			v.log.Info("a file that was never synced has lost its data", "inode", a.Number, "bytes", a.Size)
 			return s.startAfresh(a.Number)
 		case errors.Is(err, backing.ErrOffline):
@@ -55,7 +56,7 @@ func (s *site) sweep() error {
 		if _, known := slices.BinarySearch(placed, id.Inode); known {
 			return nil
 		}
-		if err := s.settleStray(id); !errors.Is(err, syscall.EROFS) && !errors.Is(err, syscall.ENOENT) {
+		if err := s.settleStray(id); !errors.Is(err, syscall.ENOENT) {
 			return err
 		}
 		return nil
@@ -64,7 +65,10 @@ func (s *site) sweep() error {
 		return err
 	}
 	// What was found, or removed, may be in the cache only, and no later start may look again.
-	return s.disk.Dir.SyncFileSystem()
+	if err = s.disk.Dir.SyncFileSystem(); err == nil {
+		s.noteDurable(started)
+	}
+	return err
 }
 
 // startAfresh gives an inode whose data file never reached the disk an empty one. It thus stays
@@ -143,7 +147,12 @@ func (s *site) settleStray(id backing.FileID) error {
 	case err == nil && a.IsRegular() && a.Backing == 0: // its first write came after the last commit
 		return s.correct(id.Inode, &info)
 	case info.Size == 0:
-		return s.disk.Dir.Remove(id)
+		err = s.disk.Dir.Remove(id)
+	default:
+		err = s.setAside(id, "no file has it as its data")
 	}
-	return s.setAside(id, "no file has it as its data")
+	if err != nil { // on a full or read-only disk; it does no harm where it is
+		v.log.Warn("a data file that no file has is left in place; 'vsdfs fsck --repair' gives it a name", "inode", id.Inode, "backing", s.disk.Name, "error", err)
+	}
+	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/qos"
@@ -95,11 +96,12 @@ func (v *Volume) Sync(c *Caller) error {
 }
 
 // WriteBackMappings returns once the data files hold all that has been stored to mappings so far.
-func (v *Volume) WriteBackMappings(c *Caller) error {
+func (v *Volume) WriteBackMappings(c *Caller) error { return v.writeBack(c, v.openNodes()...) }
+
+func (v *Volume) openNodes() []*node {
 	v.openMu.RLock()
-	open := slices.Collect(maps.Values(v.open))
-	v.openMu.RUnlock()
-	return v.writeBack(c, open...)
+	defer v.openMu.RUnlock()
+	return slices.Collect(maps.Values(v.open))
 }
 
 // holdAll holds those of the inodes that still exist.
@@ -116,6 +118,7 @@ func (s *site) syncAll() error {
 	v, c, work := s.volume, new(Caller), qos.Work{Kind: qos.Sync}
 	v.account.Hold()
 	defer v.account.Release()
+	started := time.Now()
 	inodes, others := s.unsynced.list()
 	var goals []syncGoal
 	for _, n := range v.holdAll(inodes) {
@@ -133,6 +136,7 @@ func (s *site) syncAll() error {
 		return fmt.Errorf("cannot sync backing %q: %w", s.disk.Name, err)
 	}
 	s.unsynced.cover(others)
+	s.noteDurable(started)
 	// Each file's own sync must still hear from the backing whether its data failed, so none counts as synced.
 	for _, g := range goals {
 		g.node.mu.Lock()
@@ -150,10 +154,14 @@ func (v *Volume) whileResponsive(c *Caller, s *site, f func() error) error {
 		if s.responsive() {
 			return nil
 		}
-		return fmt.Errorf("backing %q does not answer: %w", s.disk.Name, syscall.EIO)
+		return s.unanswering()
 	}
 	if err := unresponsive(); err != nil {
 		return err
 	}
 	return v.awaitResult(c, v.aside(f), unresponsive)
+}
+
+func (s *site) unanswering() error {
+	return fmt.Errorf("backing %q does not answer: %w", s.disk.Name, syscall.EIO)
 }

@@ -42,7 +42,7 @@ func (v *Volume) stampWrite(n *node) (seen bool) {
 		n.Mtime, n.Ctime, n.unlogged = at, at, true
 		v.touchLocked(n)
 	}
-	n.timesUnseen = true
+	n.timesUnseen, n.written = true, time.Unix(n.Mtime.Sec, int64(n.Mtime.Nsec)).UnixNano()
 	unlogged := n.unlogged
 	n.mu.Unlock()
 	if unlogged {

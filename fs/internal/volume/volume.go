@@ -63,7 +63,6 @@ type Volume struct {
 	changes  *changelog.Log
 	kernel   atomic.Pointer[Kernel] // nil while it is not mounted
 
-	evictionSlots chan struct{}
 	evictionWaits atomic.Int32
 
 	mu           sync.Mutex
@@ -123,8 +122,8 @@ func Format(id, uid, gid, mode uint32) []meta.Change {
 func Open(host *Host, id uint32, settings Settings, log *slog.Logger) (*Volume, error) {
 	v := &Volume{
 		id: id, keys: meta.Keys(id), host: host, log: log, account: qos.NewAccount(),
-		journal: meta.NewJournal(host.DB), evictionSlots: make(chan struct{}, maxEvicting),
-		nodes: map[uint64]*node{}, lookups: map[uint64]uint64{}, orphans: map[uint64]*node{},
+		journal: meta.NewJournal(host.DB),
+		nodes:   map[uint64]*node{}, lookups: map[uint64]uint64{}, orphans: map[uint64]*node{},
 		moves: map[uint64]chan struct{}{}, spared: map[uint64]bool{},
 		open: map[uint64]*node{}, handles: map[*node]bool{},
 	}

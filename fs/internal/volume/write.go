@@ -16,7 +16,7 @@ import (
 // WriteMode says how a write reached us.
 type WriteMode struct {
 	Direct bool // the program asked for O_DIRECT
-	// Uncached writes went around the mount's cache.
+	// Uncached writes went around the mount's cache; see EvictStale.
 	Uncached bool
 	// Mapped writes bring what was stored to a mapping. They must not be cut short: nobody would send the rest.
 	Mapped bool
@@ -52,8 +52,10 @@ func (v *Volume) Write(c *Caller, inode uint64, p []byte, off int64, mode WriteM
 			err = v.withRoom(c, n, int64(len(p)), write)
 		}
 	}
-	if written > 0 && mode.Uncached {
-		v.evictStale(c, n, extent.Range{Start: off, End: off + int64(written)})
+	if s := n.currentSite(); mode.Mapped && errors.Is(err, syscall.ENOSPC) && s != nil {
+		for done := 0; done < len(p); done += backing.PageSize { // the pages that have space already must not suffer
+			_, _ = v.write(c, n, s, p[done:min(done+backing.PageSize, len(p))], off+int64(done), mode)
+		}
 	}
 	if v.awaitLog(c); err != nil && mode.Mapped {
 		v.noteFailure(err) // the kernel tells the file's next fsync

@@ -66,7 +66,7 @@ lint: linter
 	$(GO) mod tidy -C tests/csi/conformance -diff
 	CGO_ENABLED=0 $(GO) vet -C tests/csi/conformance -trimpath
 	$(GOLANGCI_LINT) fmt --diff tests/csi/conformance
-	$(TSC) --project cmd/internal/page
+	$(TSC) --project cmd/internal/ui/page
 
 bin/golangci-lint-%/golangci-lint:
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

@@ -15,7 +15,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/csidriver"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/demo"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/demo"
 )
 
 func newDemoCommand(a *app) *cobra.Command {

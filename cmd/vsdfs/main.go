@@ -9,8 +9,8 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/mounthelper"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/mounthelper"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/manpage"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/manpage"
 )
 
 func newManCommand(a *app) *cobra.Command {

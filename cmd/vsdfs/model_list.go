@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/learn"
 )

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/learn"
 )

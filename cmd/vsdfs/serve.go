@@ -16,11 +16,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/control"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon"
-	"github.com/vsdfs/vsdfs/cmd/internal/systemd"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/control"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/systemd"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/web"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
-	"github.com/vsdfs/vsdfs/cmd/internal/web"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos"
 )

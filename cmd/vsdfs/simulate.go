@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/scenario"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/scenario"
 )
 
 func newSimulateCommand(a *app) *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
-	"github.com/vsdfs/vsdfs/cmd/internal/top"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/top"
 )
 
 func newTopCommand(a *app) *cobra.Command {

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
 )
 
 func newVolumeCreateCommand(a *app) *cobra.Command {

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 func newVolumeSyncCommand(a *app) *cobra.Command {

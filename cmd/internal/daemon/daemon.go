@@ -11,8 +11,8 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
-	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos"

@@ -7,7 +7,7 @@ import (
 	"syscall"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/control"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/control"
 	"github.com/vsdfs/vsdfs/fs"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn"
 )

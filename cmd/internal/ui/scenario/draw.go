@@ -3,7 +3,7 @@ package scenario
 import (
 	"cmp"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/plot"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/plot"
 	"github.com/vsdfs/vsdfs/qos/sim"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/page/internal/chart"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/page/internal/chart"
 )
 
 // colours is how many tenants the style sheet can tell apart.

@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
-	"github.com/vsdfs/vsdfs/cmd/internal/page/internal/chart"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/page/internal/chart"
 )
 
 // widestWindow covers all the history that the daemon keeps.

@@ -2,8 +2,8 @@ package page
 
 import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/page/internal/chart"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/page/internal/chart"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 const (

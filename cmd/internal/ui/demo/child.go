@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 const childPatience = 20 * time.Second

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/fs"
 )
 

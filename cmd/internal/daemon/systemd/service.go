@@ -9,7 +9,7 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
 )
 
 const interval = 2 * time.Second

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 const usage = "usage: mount -t vsdfs VOLUME DIR [-o state=DIR]"

@@ -11,8 +11,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/monitor"
-	"github.com/vsdfs/vsdfs/cmd/internal/terminal"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon"
-	"github.com/vsdfs/vsdfs/cmd/internal/metrics"
-	"github.com/vsdfs/vsdfs/cmd/internal/page"
+	"github.com/vsdfs/vsdfs/cmd/internal/daemon/metrics"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/page"
 )
 
 // NewServer serves d's page, metrics and health. Its limits keep a slow or greedy

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
 )
 
 // shades is how many steps of heat the style sheet has above none.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/report"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/report"
 )
 
 type view struct {

@@ -86,7 +86,7 @@ func TestAnOrdinaryUserExportsWhatItCan(t *testing.T) {
 		os.Chown(dir, user, user), os.Chown(at("shut"), user, user), os.Chown(at("twin"), user, user), os.Chmod(dir, 0o500))
 	want := inventory(t, dir)
 	d.Stop()
-	harness.Must(t, filepath.Walk(d.Dir, func(path string, _ os.FileInfo, _ error) error { return os.Lchown(path, user, user) }))
+	harness.Must(t, harness.Unseal(dir), filepath.Walk(d.Dir, func(path string, _ os.FileInfo, _ error) error { return os.Lchown(path, user, user) }))
 	d.Refuse("run this as that user", "export", "v", d.Path("out"))
 	d.User = &syscall.Credential{Uid: user, Gid: user}
 	if r := d.Try("export", "--privileged", "v", d.Path("out")); r.Status != 1 || lacks(r.Stdout+r.Stderr, "/foreign: cannot give it to 0:0", "1 thing") != nil {

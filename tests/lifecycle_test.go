@@ -91,6 +91,7 @@ func TestAVolumeThatCannotMountStopsNoOther(t *testing.T) {
 	d := harness.Start(t)
 	blocked, fine := d.Volume("blocked"), d.Volume("fine")
 	d.Stop()
+	_, _ = harness.Unseal(blocked), harness.Unseal(fine) // only root has sealed them
 	harness.Must(t, os.Remove(blocked), os.WriteFile(blocked, nil, 0o644), os.Remove(fine))
 
 	if err := d.TryStart(); err == nil || !strings.Contains(err.Error(), `volume "blocked" is not mounted`) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/csidriver/internal/bind"
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 )
 
 func (d *driver) DeleteVolume(ctx context.Context, r *csi.DeleteVolumeRequest) (*csi.DeleteVolumeResponse, error) {
@@ -45,7 +46,7 @@ func (d *driver) destroy(ctx context.Context, id string) error {
 	_, err = api.DeleteVolume.Do(ctx, d.daemon, removal)
 	// A container that was started with the host's root holds private copies of the
 	// mount, which outlive the daemon's own. Removing the mount point detaches them.
-	if api.KindOf(err) == api.InUse && syscall.Rmdir(d.source(id)) == nil {
+	if api.KindOf(err) == api.InUse && hostpath.Uncover(d.source(id)) == nil && syscall.Rmdir(d.source(id)) == nil {
 		_, err = api.DeleteVolume.Do(ctx, d.daemon, removal)
 	}
 	return err

@@ -33,8 +33,8 @@ type backingEntry struct {
 	device string
 	disk   *disk.Disk
 	dumps  *dump.Keeper
-	// vouched says that the database knows the backing to be no newer than itself; see meta.DB.Horizon.
-	vouched atomic.Bool
+	// checked says that the database knows the backing to be no newer than itself; see meta.DB.Horizon.
+	checked atomic.Bool
 	// sharesState says that the state folder is on the same file system.
 	sharesState atomic.Bool
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 )
 
 // Deleting data takes long, so it follows the change of configuration and holds up no other.
@@ -19,7 +20,7 @@ func (s *Store) DeleteVolume(name string, discard bool) error {
 	if err != nil {
 		return err
 	}
-	if err := s.withdrawVolume(v, discard); err != nil {
+	if err := s.unlistVolume(v, discard); err != nil {
 		return err
 	}
 	v.core.Stop()
@@ -29,7 +30,7 @@ func (s *Store) DeleteVolume(name string, discard bool) error {
 	return nil
 }
 
-func (s *Store) withdrawVolume(v *Volume, discard bool) error {
+func (s *Store) unlistVolume(v *Volume, discard bool) error {
 	v.mountMu.Lock()
 	defer v.mountMu.Unlock()
 	name := v.config.Load().Name
@@ -47,7 +48,7 @@ func (s *Store) withdrawVolume(v *Volume, discard bool) error {
 		return errorf(ErrInUse, "volume %q holds %d files", name, st.Inodes-1)
 	}
 	s.stopping.Store(v.id, true)
-	if err := s.bury(v.id); err != nil {
+	if err := s.markDeleted(v.id); err != nil {
 		s.stopping.Delete(v.id)
 		return err
 	}
@@ -57,8 +58,8 @@ func (s *Store) withdrawVolume(v *Volume, discard bool) error {
 	return nil
 }
 
-// bury durably replaces a volume's configuration with the order to purge what is left of it.
-func (s *Store) bury(id uint32) error {
+// markDeleted durably replaces a volume's configuration with the order to purge what is left of it.
+func (s *Store) markDeleted(id uint32) error {
 	return s.db.Write(meta.Change{Key: meta.IDKey(meta.VolumePrefix, id), Delete: true}, meta.Change{Key: meta.IDKey(meta.DeletedPrefix, id)})
 }
 
@@ -88,7 +89,7 @@ func (s *Store) purgeVolume(id uint32) error {
 	if err := s.db.DeleteAll(meta.Keys(id).Prefix()); err != nil {
 		return err
 	}
-	_ = os.Remove(volume.LogPath(s.db, id)) // nothing refers to it
+	_ = os.Remove(commit.LogPath(s.db, id)) // nothing refers to it
 	err := inParallel(*s.backings.Load(), func(b *backingEntry) error {
 		b.disk.NoteCommit(s.db.Commits())
 		return s.withinReason(b, func() error { return b.disk.Dir.RemoveVolume(id) })
@@ -112,20 +113,22 @@ func (s *Store) RemoveBacking(name string, discard bool) error {
 	}
 	// No file or move may arrive between the count and the removal.
 	reopen, idle := b.disk.Bar()
-	if files := s.statusOf(b).Files; !discard && (files > 0 || !idle) {
-		err = errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run 'vsdfs backing drain %s' first", name, files, name)
+	if count := s.statusOf(b).Files; !discard && (count > 0 || !idle) {
+		err = errorf(ErrInUse, "backing %q holds %d files, or is receiving one; run 'vsdfs backing drain %s' first", name, count, name)
 	} else { // the moves that emptied it must be durable before their sources go
-		err = inParallel(s.Volumes(), func(v *Volume) error { return v.named(v.core.Commit()) })
+		err = inParallel(s.Volumes(), func(v *Volume) error {
+			return v.named(v.enter(func() error { return v.core.Commits.Commit(task.Daemon(), false) }))
+		})
 	}
 	if err == nil {
-		err = s.withdrawBacking(b)
+		err = s.unlistBacking(b)
 	}
 	if err != nil {
 		reopen()
 		return err
 	}
 	for _, v := range s.Volumes() {
-		v.core.Abandon(b.disk)
+		v.core.Files.Abandon(b.disk)
 	}
 	s.empty(b)
 	return nil
@@ -140,7 +143,7 @@ func (s *Store) checkNotHome(name string) error {
 	return nil
 }
 
-func (s *Store) withdrawBacking(b *backingEntry) error {
+func (s *Store) unlistBacking(b *backingEntry) error {
 	unlock, err := s.change()
 	if err != nil {
 		return err
@@ -151,7 +154,7 @@ func (s *Store) withdrawBacking(b *backingEntry) error {
 	} else if err := s.checkNotHome(b.config.Name); err != nil {
 		return err
 	}
-	if err := s.db.Write(meta.Change{Key: meta.IDKey(meta.BackingPrefix, b.disk.ID), Delete: true}, meta.Vouch(b.disk.ID)); err != nil {
+	if err := s.db.Write(meta.Change{Key: meta.IDKey(meta.BackingPrefix, b.disk.ID), Delete: true}, meta.ClearHorizon(b.disk.ID)); err != nil {
 		return err
 	}
 	b.disk.Removed.Store(true)

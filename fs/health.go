@@ -43,7 +43,7 @@ type DumpStatus = dump.Status
 // Activity is a number that grows from one call to the next if a volume has read, written, committed
 // or asked for a turn, or a backing has taken a dump or changed its health. It costs far less than a
 // status.
-func (s *Store) Activity() uint64 { return s.host.Stirrings() }
+func (s *Store) Activity() uint64 { return s.host.Activity() }
 
 // Backings reports on every backing, oldest first. It never waits for a disk.
 func (s *Store) Backings() []BackingStatus {
@@ -65,7 +65,7 @@ func (s *Store) statusOf(b *backingEntry) BackingStatus {
 	}
 	st.Draining, st.Dump = d.Draining.Load(), b.dumps.Status()
 	for _, v := range s.Volumes() {
-		site := v.core.StatusOn(d)
+		site := v.core.Files.StatusOn(d)
 		st.UsedBytes += site.Bytes
 		st.Files += site.Files
 		for op := range st.Service {
@@ -88,10 +88,10 @@ func (s *Store) watch(b *backingEntry) {
 		s.db.CheckSpace()
 		s.spare(b)
 		if b.dumps.Review(time.Now()) || after.Health != before.Health {
-			s.host.Stir()
+			s.host.NoteActivity()
 		}
 		for _, v := range s.Volumes() {
-			v.core.Review(d, before, after)
+			v.core.Files.Review(d, before, after)
 		}
 		if after.Present() && after.Health != disk.Hung {
 			s.stamp(b, generation)
@@ -109,11 +109,11 @@ func (s *Store) watch(b *backingEntry) {
 // stamp records this run in the marker of a backing that is present. One that cannot be written, on a
 // full or read-only disk, keeps its older generation, which is harmless.
 func (s *Store) stamp(b *backingEntry, generation uint64) {
-	if !b.vouched.Load() {
-		if s.db.Write(meta.Vouch(b.disk.ID)) != nil {
+	if !b.checked.Load() {
+		if s.db.Write(meta.ClearHorizon(b.disk.ID)) != nil {
 			return
 		}
-		b.vouched.Store(true)
+		b.checked.Store(true)
 		b.disk.LeavePositions(generation)
 	}
 	if c := b.disk.Condition(); c.Health == disk.OK {

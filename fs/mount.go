@@ -10,7 +10,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
 	"github.com/vsdfs/vsdfs/fs/internal/mount"
 	"github.com/vsdfs/vsdfs/fs/internal/server"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 )
 
 // unmountPatience is how long the kernel gets to end a connection after an unmount.
@@ -51,7 +51,7 @@ func (v *Volume) Mount() error {
 	if v.ended {
 		return errorf(ErrNotFound, "volume %q has been closed", c.Name)
 	}
-	if err := v.core.Fault(); err != nil {
+	if err := v.core.Tasks.Fault(); err != nil {
 		return v.named(err)
 	}
 	if a := v.mounted(); a != nil {
@@ -84,10 +84,10 @@ func (v *Volume) stillUsed(a *attachment) error {
 // stores to mapped files included. It also fails if any data has not reached its backing since the last.
 func (v *Volume) Sync(ctx context.Context) error {
 	return v.named(v.enter(func() error {
-		if err := v.core.Sync(volume.Until(ctx)); err != nil {
+		if err := v.core.Files.Sync(task.Until(ctx)); err != nil {
 			return cmp.Or(ctx.Err(), err)
 		}
-		return v.core.TakeFailure()
+		return v.core.Files.TakeFailure()
 	}))
 }
 
@@ -96,7 +96,7 @@ func (v *Volume) Sync(ctx context.Context) error {
 func (v *Volume) Unmount() error {
 	v.mountMu.Lock()
 	defer v.mountMu.Unlock()
-	if a := v.mount.Load(); a != nil && v.core.Fault() != nil && a.InPlace() {
+	if a := v.mount.Load(); a != nil && v.core.Tasks.Fault() != nil && a.InPlace() {
 		return mount.Unmount(a.Dir, true)
 	}
 	a := v.mounted()
@@ -125,7 +125,7 @@ func (v *Volume) shutDown() (err error) {
 	defer v.mountMu.Unlock()
 	v.ended = true
 	if a := v.mounted(); a != nil {
-		err = v.core.Quiesce()
+		err = v.core.Files.Quiesce()
 		a.server.Stop()
 	}
 	if a := v.mount.Load(); a != nil && a.InPlace() {

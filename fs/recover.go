@@ -12,7 +12,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
 )
 
 // catchUp brings the database of the state folder dir up to date with what has happened around it:
@@ -44,7 +44,7 @@ func catchUp(db *meta.DB, dir string, log *slog.Logger) error {
 		return err
 	}
 	for id, name := range names {
-		if err := volume.Replay(db, id, replacements.secure, log.With("volume", name)); err != nil {
+		if err := commit.Replay(db, id, replacements.secure, log.With("volume", name)); err != nil {
 			return fmt.Errorf("volume %q: %w", name, err)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/changelog"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
 )
 
 // replacements judges, after a crash, the unsynced files that were renamed over others. It holds the
@@ -46,7 +46,7 @@ func (r replacements) close() {
 
 var errUnsure = errors.New("the backing may have lost some of it")
 
-// secure is a volume.Securer.
+// secure is a commit.Securer.
 func (r replacements) secure(id uint32, b changelog.Barrier) error {
 	dir, known := r[b.Backing]
 	if !known || b.Cache == "" {
@@ -57,7 +57,7 @@ func (r replacements) secure(id uint32, b changelog.Barrier) error {
 	}
 	// The backing has been mounted anew: in order, or after a power cut.
 	if whole, err := looksWhole(dir.Dir, backing.FileID{Volume: id, Inode: b.Replacement}, b); errors.Is(err, unix.ENOENT) || err == nil && !whole {
-		return volume.ErrIncomplete
+		return commit.ErrIncomplete
 	}
 	return errUnsure
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 	"github.com/vsdfs/vsdfs/learn"
 )
 
@@ -23,7 +23,7 @@ type Store struct {
 	device string // under dir
 	log    *slog.Logger
 	db     *meta.DB
-	host   volume.Host
+	host   files.Host
 
 	// Readers take these snapshots, and so never wait for a change that waits for a disk.
 	backings atomic.Pointer[[]*backingEntry]
@@ -141,7 +141,7 @@ func (s *Store) Close() error {
 			if s.loaded { // all the more if the state folder's disk is failing
 				b.dumps.Finish(orderly)
 			}
-			if !orderly || !b.vouched.Load() {
+			if !orderly || !b.checked.Load() {
 				return nil
 			}
 			return b.disk.Dir.Stamp(s.record.Generation)

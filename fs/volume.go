@@ -10,6 +10,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 )
@@ -97,8 +98,8 @@ func (v *Volume) open(home uint32) (err error) {
 	return v.named(err)
 }
 
-func (c *VolumeConfig) settings(home uint32) volume.Settings {
-	return volume.Settings{Reference: c.Reference, Strict: c.Strict, Home: home, SizeBytes: c.SizeBytes, Inodes: c.inodeLimit(), NoAtime: c.NoAtime}
+func (c *VolumeConfig) settings(home uint32) files.Settings {
+	return files.Settings{Reference: c.Reference, Strict: c.Strict, Home: home, SizeBytes: c.SizeBytes, Inodes: c.inodeLimit(), NoAtime: c.NoAtime}
 }
 
 func (c *VolumeConfig) inodeLimit() int64 {
@@ -147,7 +148,7 @@ func (s *Store) CreateVolume(c VolumeConfig) (*Volume, error) {
 	s.record.LastVolume = store.LastVolume
 	v.config.Store(&c)
 	if err := v.open(home); err != nil {
-		_ = s.bury(v.id) // if the database takes no more writes, the volume is there at the next start
+		_ = s.markDeleted(v.id) // if the database takes no more writes, the volume is there at the next start
 		return nil, err
 	}
 	volumes := append(s.Volumes(), v)
@@ -157,10 +158,10 @@ func (s *Store) CreateVolume(c VolumeConfig) (*Volume, error) {
 
 // enter does f in the volume, unless that is fenced, or f meets a bug that fences it.
 func (v *Volume) enter(f func() error) (err error) {
-	if err := v.core.Fault(); err != nil {
+	if err := v.core.Tasks.Fault(); err != nil {
 		return err
 	}
-	defer v.core.Contain(&err)
+	defer v.core.Tasks.Contain(&err)
 	return f()
 }
 
@@ -195,7 +196,7 @@ func (v *Volume) Reconfigure(c VolumeConfig) error {
 		return err
 	}
 	v.config.Store(&c)
-	v.core.Configure(c.settings(home))
+	v.core.Files.Configure(c.settings(home))
 	return nil
 }
 
@@ -203,7 +204,7 @@ func (v *Volume) Reconfigure(c VolumeConfig) error {
 // until it is called, the volume is overcommitted there.
 func (v *Volume) Admit(backing string, a qos.Admission) {
 	if b, err := v.store.backing(backing); err == nil {
-		v.core.Admit(b.disk, a)
+		v.core.Files.Admit(b.disk, a)
 	}
 }
 
@@ -215,7 +216,7 @@ func (v *Volume) Suits(backing string) bool {
 }
 
 // Account is the volume's reference clock.
-func (v *Volume) Account() *qos.Account { return v.core.Account() }
+func (v *Volume) Account() *qos.Account { return v.core.Files.Account }
 
 // VolumeStatus is a volume's counters at one moment.
 type VolumeStatus struct {
@@ -242,9 +243,9 @@ type Footprint struct {
 
 // Status reports on the volume. It never waits for a disk.
 func (v *Volume) Status() VolumeStatus {
-	core := v.core.Status()
+	core := v.core.Files.Status()
 	st := VolumeStatus{
-		Mounted: v.mounted() != nil, Problem: core.Problem, Fenced: v.core.Fault() != nil, LostFiles: core.LostFiles,
+		Mounted: v.mounted() != nil, Problem: core.Problem, Fenced: v.core.Tasks.Fault() != nil, LostFiles: core.LostFiles,
 		UsedBytes: core.UsedBytes, Inodes: core.Inodes, InodeLimit: v.config.Load().inodeLimit(), DirtyBytes: core.DirtyBytes,
 		Requests: core.Requests, Bytes: core.Bytes, Usage: v.Account().Usage(), Backings: map[string]Footprint{},
 	}

@@ -105,7 +105,9 @@ func TestTheManualsCommandsRun(t *testing.T) {
 			// Whatever the script leaves running ends with its process namespace.
 			cmd := exec.CommandContext(ctx, "unshare", "--mount", "--net", "--pid", "--kill-child", "--mount-proc",
 				"bash", "-exc", confine+unprofiled+page.Script, harness.Binary(t))
-			cmd.Dir, cmd.Env = t.TempDir(), []string{"HOME=/root", "PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin", "GORACE=atexit_sleep_ms=0"}
+			dir := t.TempDir()
+			t.Cleanup(func() { harness.Must(t, harness.RemoveAll(dir)) })
+			cmd.Dir, cmd.Env = dir, []string{"HOME=/root", "PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin", "GORACE=atexit_sleep_ms=0"}
 			running.Go(func() {
 				if out, err := cmd.CombinedOutput(); err != nil {
 					t.Errorf("%s: %v\n%s", filepath.Base(path), err, out)

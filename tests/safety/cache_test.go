@@ -96,7 +96,7 @@ func TestManyAsynchronousWritesLeaveNothingStale(t *testing.T) {
 	copy(want, pattern(1, 0, len(want)))
 	got := make([]byte, len(want))
 
-	resumeWrites := h.arm("data.write", "wait")
+	resumeWrites := h.arm("write.arrive", "wait")
 	for i := range int64(writes) {
 		if harness.Must(t, queue.submit(int(direct.Fd()), true, want, i*spacing)); i > 0 {
 			harness.Must(t, errorOf(cached.ReadAt(got, i*spacing)))

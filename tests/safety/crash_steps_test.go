@@ -13,7 +13,7 @@ import (
 
 // The labelled steps of a move, in order. It is given up if one of the first group fails.
 var (
-	stepsBeforePlacement = []string{"move.intent", "move.create", "move.allocate", "move.copy", "move.converge", "move.sync", "move.place"}
+	stepsBeforePlacement = []string{"move.intent", "move.create", "move.allocate", "move.copy", "move.check", "move.converge", "move.sync", "move.place"}
 	stepsAfterPlacement  = []string{"move.commit", "move.switch", "move.delete", "reap.remove"}
 )
 

@@ -73,7 +73,7 @@ func (p *pass) fromDump(key string) []byte {
 	return p.dumped[key]
 }
 
-// findBackings settles which backings there are, and where.
+// findBackings decides which backings there are, and where.
 func (p *pass) findBackings() error {
 	if p.store.ID == "" {
 		p.recoverStore(p.dirs())
@@ -186,14 +186,14 @@ func (p *pass) connect(s *site) error {
 			p.problem(badMarker, "", "%v", meta.OldCopy(s.Backing))
 			return nil
 		}
-		p.w.apply(meta.Vouch(s.id))
+		p.w.apply(meta.ClearHorizon(s.id))
 	}
 	if _, err := backing.ReadMarker(s.Dir); err != nil && ours {
 		p.problem(badMarker, "write it again", "the marker of backing %q is damaged or missing, and a dump shows that the disk is the right one", s.Name)
 		if p.w == nil {
 			return nil
 		}
-		if err := p.w.flush(); err != nil { // it is vouched for first
+		if err := p.w.flush(); err != nil { // its horizon goes first
 			return err
 		}
 		if err := backing.WriteMarker(s.Dir, p.marker(s)); err != nil {

@@ -70,7 +70,7 @@ func (v *volume) count(n *meta.Inode) {
 		v.counted.Backings[n.Backing] = f
 	}
 	var start int64
-	for _, p := range n.Places {
+	for _, p := range n.Spans {
 		v.counted.NextAddress, start = max(v.counted.NextAddress, p.Address+p.End-start), p.End
 	}
 }

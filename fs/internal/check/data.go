@@ -69,7 +69,7 @@ func (v *volume) readGarbage() error {
 		case r != nil && (r.backing == id.backing || r.is(rebuilt) || v.dataLost(r) && v.backings[r.backing] != nil && !v.neverSynced(r)):
 			v.found(liveGarbage, id.inode, "remove the key", "a garbage key condemns its only data, on backing %s", v.backingName(id.backing))
 		default:
-			v.condemned[id] = true
+			v.garbage[id] = true
 			v.pending[pendingGarbage]++
 			return nil
 		}
@@ -86,7 +86,7 @@ func (v *volume) placeStrays() error {
 	for _, id := range v.strays {
 		r := v.row(id.inode)
 		switch {
-		case v.condemned[id]:
+		case v.garbage[id]:
 			continue
 		case v.w == nil && v.leftByCrash(id, r):
 			v.pending[pendingStrays]++

@@ -141,8 +141,8 @@ func (v *volume) compareAttributes(r *row, n *meta.Inode) {
 	if odd(r.kind() != syscall.S_IFLNK && n.Target != "", "a link's target") {
 		n.Target = ""
 	}
-	if !r.isRegular() && odd(n.Backing != 0 || n.Used != 0 || n.Flags != 0 || n.Size != int64(len(n.Target)) || len(n.Places) > 0, "a size or a placement that it cannot have") {
-		n.Backing, n.Used, n.Flags, n.Size, n.Places = 0, 0, 0, int64(len(n.Target)), nil
+	if !r.isRegular() && odd(n.Backing != 0 || n.Used != 0 || n.Flags != 0 || n.Size != int64(len(n.Target)) || len(n.Spans) > 0, "a size or a placement that it cannot have") {
+		n.Backing, n.Used, n.Flags, n.Size, n.Spans = 0, 0, 0, int64(len(n.Target)), nil
 	}
 	if known := meta.Sparse | meta.Anchored | meta.Pinned | meta.Lost; odd(n.Flags&^known != 0, "unknown flags") {
 		n.Flags &= known
@@ -153,11 +153,11 @@ func (v *volume) compareAttributes(r *row, n *meta.Inode) {
 		}
 	}
 	var end int64
-	if odd(slices.ContainsFunc(n.Places, func(p meta.Place) bool {
+	if odd(slices.ContainsFunc(n.Spans, func(p meta.Span) bool {
 		before := end
 		end = p.End
 		return end <= before
 	}), "addresses that are out of order") {
-		n.Places = nil
+		n.Spans = nil
 	}
 }

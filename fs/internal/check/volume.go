@@ -60,7 +60,7 @@ type volume struct {
 
 	rows      []row // in order of number
 	lostFound uint64
-	condemned map[copyID]bool
+	garbage   map[copyID]bool
 	strays    []copyID
 	pending   map[string]int // what the next start will do, and to how many files
 	drifted   bool           // some record is yet to be corrected from its data file
@@ -73,7 +73,7 @@ type copyID struct {
 }
 
 func (p *pass) checkVolume(id uint32, progress func(float64)) error {
-	v := &volume{pass: p, id: id, keys: meta.Keys(id), record: p.volumes[id], condemned: map[copyID]bool{}, pending: map[string]int{}}
+	v := &volume{pass: p, id: id, keys: meta.Keys(id), record: p.volumes[id], garbage: map[copyID]bool{}, pending: map[string]int{}}
 	v.counted.Backings = map[uint32]meta.Footprint{}
 	steps := []func() error{
 		v.readCounters, v.readInodes, v.findLostDirectories, v.listData, v.readGarbage, v.placeStrays,

@@ -99,9 +99,9 @@ func (src *source) data(number uint64, n *meta.Inode) (*backing.File, error) {
 			}
 			return nil, fmt.Errorf("its data is missing from backing %q", s.Name)
 		case n.Backing == 0 && s.offline == nil && src.unswept(s.id): // its first write may have come after the last commit
-			if _, condemned, err := src.db.Get(src.keys.Garbage(number, s.id)); err != nil {
+			if _, garbage, err := src.db.Get(src.keys.Garbage(number, s.id)); err != nil {
 				return nil, err
-			} else if f, err := s.dir.OpenFile(id); err == nil && condemned {
+			} else if f, err := s.dir.OpenFile(id); err == nil && garbage {
 				f.Close()
 			} else if !errors.Is(err, unix.ENOENT) {
 				return f, err

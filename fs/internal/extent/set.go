@@ -103,6 +103,14 @@ func (s *Set) Take(from, limit int64) (r Range, ok bool) {
 	return r, true
 }
 
+// End is where the last range ends, or 0.
+func (s *Set) End() int64 {
+	if len(s.ranges) == 0 {
+		return 0
+	}
+	return s.ranges[len(s.ranges)-1].End
+}
+
 // Coarsen leaves at most limit ranges, by filling the narrowest gaps. It then leaves far fewer, so
 // that calling it after each change costs little.
 func (s *Set) Coarsen(limit int) {

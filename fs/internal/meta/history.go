@@ -117,7 +117,7 @@ func (db *DB) noteOpening() {
 // Horizon is the furthest position that this database can have left on a backing. A backing that is
 // past it has been used by a later state, of which this one is an old copy.
 //
-// A horizon stays where it is, however often the database is opened and written to, until Vouch.
+// A horizon stays where it is, however often the database is opened and written to, until ClearHorizon.
 func (db *DB) Horizon(id uint32) backing.Position {
 	var stored backing.Position
 	if found, err := db.Load(IDKey(HorizonPrefix, id), &stored); found && err == nil {
@@ -151,9 +151,9 @@ func OldCopy(b Backing) error {
 		"bring back the current one, or run 'vsdfs restore --force %s' to get the files back", b.Name, ErrOldCopy, b.Dir)
 }
 
-// Vouch is the change which says that a backing has been found within its horizon. Only once that is
+// ClearHorizon is the change which says that a backing has been found within its horizon. Only once that is
 // durable may later positions be left there.
-func Vouch(id uint32) Change { return Change{Key: IDKey(HorizonPrefix, id), Delete: true} }
+func ClearHorizon(id uint32) Change { return Change{Key: IDKey(HorizonPrefix, id), Delete: true} }
 
 // bookkeepingLocked returns the changes that go first in the next transaction.
 func (db *DB) bookkeepingLocked() ([]Change, error) {

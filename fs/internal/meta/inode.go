@@ -43,9 +43,9 @@ const (
 	Lost
 )
 
-// A Place gives the file's bytes from the previous place's End up to this one's their addresses
+// A Span gives the file's bytes from the previous span's End up to this one's their addresses
 // on the volume's imaginary reference device.
-type Place struct{ End, Address int64 }
+type Span struct{ End, Address int64 }
 
 // An Inode is a file's attributes and placement.
 type Inode struct {
@@ -61,7 +61,7 @@ type Inode struct {
 
 	Backing uint32 // of a regular file; 0 until it has a data file
 	Flags   Flags
-	Places  []Place
+	Spans   []Span
 }
 
 // TargetBytes is what a symbolic link's target counts in XattrBytes. A long one takes room in the
@@ -94,8 +94,8 @@ func (n *Inode) Append(b []byte) []byte {
 	for _, t := range [...]Time{n.Atime, n.Mtime, n.Ctime, n.Btime} {
 		put(uint64(t.Sec), uint64(t.Nsec))
 	}
-	put(uint64(len(n.Places)))
-	for _, p := range n.Places {
+	put(uint64(len(n.Spans)))
+	for _, p := range n.Spans {
 		put(uint64(p.End), uint64(p.Address))
 	}
 	return append(b, n.Target...)
@@ -121,7 +121,7 @@ func DecodeInode(b []byte) (n Inode, err error) {
 		*t = Time{int64(get()), uint32(get())}
 	}
 	for count := get(); count > 0 && err == nil; count-- {
-		n.Places = append(n.Places, Place{int64(get()), int64(get())})
+		n.Spans = append(n.Spans, Span{int64(get()), int64(get())})
 	}
 	n.Target = string(b)
 	return n, err

@@ -13,20 +13,20 @@ import (
 )
 
 // badger writes through mapped files, so a full disk kills it with SIGBUS, and so does a file that it
-// cannot make. It is therefore never asked to write with too little room, and a ballast holds room to
+// cannot make. It is therefore never asked to write with too little room, and a reserve holds room to
 // give it then.
 const (
 	// InodeBytes is the room that a free inode is good for: badger's smallest tables are this large.
 	InodeBytes = 2 << 20
 
-	ballastName       = "reserve"
-	ballastInodesName = "reserve-inodes"
-	ballastBytes      = 4 * memTableBytes // at least; it grows to compactionBytes
+	reserveName       = "reserve"
+	reserveInodesName = "reserve-inodes"
+	reserveBytes      = 4 * memTableBytes // at least; it grows to compactionBytes
 	workingBytes      = 2 * memTableBytes
 	// Below lastBytes not even deletions are written.
 	lastBytes = memTableBytes + memTableBytes/2
-	// ComfortBytes is the room at which the ballast is made again, and all changes are allowed.
-	ComfortBytes = ballastBytes + workingBytes + memTableBytes
+	// ComfortBytes is the room at which the reserve is made again, and all changes are allowed.
+	ComfortBytes = reserveBytes + workingBytes + memTableBytes
 )
 
 type reserve struct {
@@ -35,7 +35,7 @@ type reserve struct {
 	tableBytes atomic.Int64
 
 	mu   sync.Mutex
-	held int64 // the size of the ballast
+	held int64 // the size of the reserve
 	lent bool  // it is not to be made again yet
 }
 
@@ -65,7 +65,7 @@ func (r *reserve) canCompact(free, margin int64) bool {
 	return free >= needed+margin && r.held+workingBytes >= needed
 }
 
-// lend gives up the ballast until takeBack is called, if a compaction would need it.
+// lend gives up the reserve until takeBack is called, if a compaction would need it.
 func (r *reserve) lend() (takeBack func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -80,23 +80,23 @@ func (r *reserve) lend() (takeBack func()) {
 }
 
 func (r *reserve) dropLocked() {
-	_, _ = os.Remove(filepath.Join(r.dir, ballastName)), os.RemoveAll(filepath.Join(r.dir, ballastInodesName))
+	_, _ = os.Remove(filepath.Join(r.dir, reserveName)), os.RemoveAll(filepath.Join(r.dir, reserveInodesName))
 	r.held = 0
 }
 
-// ensure spends or rebuilds the ballast, and returns the room that is left. It fails with ENOSPC if
+// ensure spends or rebuilds the reserve, and returns the room that is left. It fails with ENOSPC if
 // it is not safe to write.
 func (r *reserve) ensure() (free int64, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	bytes, inodes := filepath.Join(r.dir, ballastName), filepath.Join(r.dir, ballastInodesName)
+	bytes, inodes := filepath.Join(r.dir, reserveName), filepath.Join(r.dir, reserveInodesName)
 	free = r.free()
 	if r.held == 0 {
-		if info, err := os.Stat(bytes); err == nil && info.Size() >= ballastBytes && (free < ComfortBytes || exists(inodes)) {
+		if info, err := os.Stat(bytes); err == nil && info.Size() >= reserveBytes && (free < ComfortBytes || exists(inodes)) {
 			r.held = info.Size()
 		}
 	}
-	want, left := int64(ballastBytes), int64(ComfortBytes-ballastBytes)
+	want, left := int64(reserveBytes), int64(ComfortBytes-reserveBytes)
 	if needed := r.compactionBytes(); r.held > 0 {
 		want, left = (needed+memTableBytes-1)/memTableBytes*memTableBytes, needed
 	}

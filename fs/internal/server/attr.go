@@ -8,21 +8,21 @@ import (
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/names"
 )
 
 // cacheSeconds is how long the kernel may trust names and attributes: all changes pass through it.
 const cacheSeconds = 24 * 60 * 60
 
 // validity is how long the kernel may trust a.
-func validity(a *volume.Attr) uint64 {
+func validity(a *names.Attr) uint64 {
 	if a.Provisional {
 		return 0
 	}
 	return cacheSeconds
 }
 
-func fillAttr(out *fuse.Attr, a *volume.Attr) {
+func fillAttr(out *fuse.Attr, a *names.Attr) {
 	*out = fuse.Attr{
 		Ino: a.Number, Size: uint64(a.Size), Blocks: uint64(a.Used / 512), Blksize: backing.PageSize,
 		Mode: a.Mode, Nlink: a.Links, Owner: fuse.Owner{Uid: a.UID, Gid: a.GID}, Rdev: a.Rdev,
@@ -35,15 +35,15 @@ func fillAttr(out *fuse.Attr, a *volume.Attr) {
 	}
 }
 
-func (w *worker) attr(out *fuse.AttrOut, a volume.Attr, err error) fuse.Status {
+func (w *worker) attr(out *fuse.AttrOut, a names.Attr, err error) fuse.Status {
 	out.AttrValid = validity(&a)
 	fillAttr(&out.Attr, &a)
 	return w.status(err)
 }
 
-func (w *worker) stat() (volume.Attr, error) {
+func (w *worker) stat() (names.Attr, error) {
 	if w.server.mount.IsOwn(uint32(w.thread)) { // Stat may be what is opening the file
-		return w.volume.GetAttr(w.inode)
+		return w.volume.Names.GetAttr(w.inode)
 	}
 	return w.volume.Stat(&w.caller, w.inode)
 }
@@ -79,7 +79,7 @@ func (w *worker) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOu
 	if in.Valid&fuse.FATTR_MTIME_NOW != 0 {
 		mtime = now
 	}
-	change := volume.AttrChange{
+	change := names.AttrChange{
 		Mode: given(in, fuse.FATTR_MODE, &in.Mode), Size: given(in, fuse.FATTR_SIZE, &size),
 		UID: given(in, fuse.FATTR_UID, &in.Uid), GID: given(in, fuse.FATTR_GID, &in.Gid),
 		Atime: given(in, fuse.FATTR_ATIME, &atime), Mtime: given(in, fuse.FATTR_MTIME, &mtime),
@@ -88,7 +88,7 @@ func (w *worker) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOu
 	// chown(-1, -1) arrives as a change of nothing, and the kernel has not checked who asks. So does
 	// the start of a write that removes privileges, which sees to these bits itself.
 	if in.Valid == 0 {
-		a, err := w.volume.GetAttr(w.inode)
+		a, err := w.volume.Names.GetAttr(w.inode)
 		change.DropPrivileges = err == nil && a.Mode&(syscall.S_ISUID|syscall.S_ISGID) != 0 &&
 			(w.thread.IsUser(a.UID) || w.thread.Capable(unix.CAP_FOWNER)) && !w.thread.InCall(writingCalls...)
 	}
@@ -110,12 +110,12 @@ func given[T any](in *fuse.SetAttrIn, bit uint32, value *T) *T {
 
 func (w *worker) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
 	const block = backing.PageSize
-	s := w.volume.Space()
+	s := w.volume.Files.Space()
 	*out = fuse.StatfsOut{
 		Bsize: block, Frsize: block, NameLen: syscall.NAME_MAX,
 		Blocks: uint64(s.TotalBytes / block), Bavail: uint64(s.FreeBytes / block),
 		// df takes the space used from this one.
-		Bfree: uint64(max(s.TotalBytes-w.volume.UsedBytes(), 0) / block),
+		Bfree: uint64(max(s.TotalBytes-s.UsedBytes, 0) / block),
 		Files: uint64(s.Inodes), Ffree: uint64(s.FreeInodes),
 	}
 	return fuse.OK

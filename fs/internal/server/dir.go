@@ -4,7 +4,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/names"
 )
 
 // OpenDir keeps nothing: a listing's place is in its cookies.
@@ -13,18 +13,18 @@ func (w *worker) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) f
 	return fuse.OK
 }
 
-func dirEntry(e volume.DirEntry) fuse.DirEntry {
+func dirEntry(e names.DirEntry) fuse.DirEntry {
 	return fuse.DirEntry{Name: e.Name, Ino: e.Inode, Mode: e.Type, Off: e.Cookie}
 }
 
 func (w *worker) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return w.status(w.volume.ReadDir(w.inode, in.Offset, func(e volume.DirEntry, _ func() (volume.Attr, error)) bool {
+	return w.status(w.volume.Names.ReadDir(w.inode, in.Offset, func(e names.DirEntry, _ func() (names.Attr, error)) bool {
 		return out.AddDirEntry(dirEntry(e))
 	}))
 }
 
 func (w *worker) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return w.status(w.volume.ReadDir(w.inode, in.Offset, func(e volume.DirEntry, expose func() (volume.Attr, error)) bool {
+	return w.status(w.volume.Names.ReadDir(w.inode, in.Offset, func(e names.DirEntry, expose func() (names.Attr, error)) bool {
 		entry := out.AddDirLookupEntry(dirEntry(e))
 		if entry != nil && expose != nil {
 			a, err := expose()
@@ -35,14 +35,14 @@ func (w *worker) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEn
 }
 
 func (w *worker) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
-	return w.status(w.volume.FsyncDir(&w.caller))
+	return w.status(w.volume.Files.FsyncDir(&w.caller))
 }
 
 func (w *worker) syncFS() fuse.Status {
-	err := w.volume.Sync(&w.caller)
+	err := w.volume.Files.Sync(&w.caller)
 	// sync(2) and umount(2) throw errors away, and must leave a failure for a caller that will hear of it.
-	if err == nil && w.volume.Failed() && !w.thread.InCall(unix.SYS_SYNC, unix.SYS_UMOUNT2) {
-		err = w.volume.TakeFailure()
+	if err == nil && w.volume.Files.Failed() && !w.thread.InCall(unix.SYS_SYNC, unix.SYS_UMOUNT2) {
+		err = w.volume.Files.TakeFailure()
 	}
 	return w.status(err)
 }
@@ -50,6 +50,6 @@ func (w *worker) syncFS() fuse.Status {
 // syncForUnmount leaves its errors to the sync that follows every unmount.
 func (w *worker) syncForUnmount() {
 	if !w.server.unmounting.Load() {
-		_ = w.volume.Sync(&w.caller)
+		_ = w.volume.Files.Sync(&w.caller)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/names"
 )
 
 // A Mount is where a connection is mounted; see package mount.
@@ -21,7 +22,7 @@ type Mount interface {
 	Close()
 }
 
-// kernel is the server as its volume's volume.Kernel.
+// kernel is the server as its volume's files.Kernel.
 type kernel struct{ *Server }
 
 func (k kernel) ForgetAttributes(inode uint64) { k.invalidate(inode, -1, 0) }
@@ -51,22 +52,22 @@ func (k kernel) DirtyBytes(inode uint64, r extent.Range) (bytes int64, known boo
 	return bytes, known
 }
 
-func (k kernel) ExpireName(parent uint64, name string) {
+func (k kernel) ExpireName(name names.Name) {
 	const expireOnly = 1
 	note := struct {
 		fuse.OutHeader
 		parent           uint64
 		nameBytes, flags uint32
-	}{parent: parent, nameBytes: uint32(len(name)), flags: expireOnly}
-	note.OutHeader = fuse.OutHeader{Length: uint32(int(unsafe.Sizeof(note)) + len(name) + 1), Status: -fuse.NOTIFY_INVAL_ENTRY}
+	}{parent: name.Parent, nameBytes: uint32(len(name.Text)), flags: expireOnly}
+	note.OutHeader = fuse.OutHeader{Length: uint32(int(unsafe.Sizeof(note)) + len(name.Text) + 1), Status: -fuse.NOTIFY_INVAL_ENTRY}
 	k.whileServing(func() {
-		k.withConnection(func() { _, _ = unix.Writev(k.fd, [][]byte{bytesOf(&note), []byte(name + "\x00")}) }) // it fails if the name is not cached
+		k.withConnection(func() { _, _ = unix.Writev(k.fd, [][]byte{bytesOf(&note), []byte(name.Text + "\x00")}) }) // it fails if the name is not cached
 	})
 }
 
 func (k kernel) Disconnect() {
-	k.dismiss()
-	k.hangUp()
+	k.stopWorkers()
+	k.cutConnection()
 }
 
 // whileServing makes a call that may wait for the answers to further requests, unless there will be none.
@@ -99,8 +100,8 @@ func (s *Server) invalidate(inode uint64, off, length int64) {
 	s.withConnection(func() { _, _ = unix.Write(s.fd, bytesOf(&note)) }) // it fails if the inode is not cached
 }
 
-// hangUp ends the connection under whatever is still using it. The descriptor's number stays taken.
-func (s *Server) hangUp() {
+// cutConnection ends the connection under whatever is still using it. The descriptor's number stays taken.
+func (s *Server) cutConnection() {
 	s.mount.Abort()
 	s.withConnection(func() {
 		if null, err := unix.Open("/dev/null", unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {

@@ -16,6 +16,8 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 )
@@ -69,7 +71,7 @@ func must(t testing.TB, errs ...error) {
 
 // A mockHost is a state folder and one backing.
 type mockHost struct {
-	volume.Host
+	files.Host
 	lastVolume uint32
 }
 
@@ -83,7 +85,7 @@ func newHost(t testing.TB) *mockHost {
 	disks := []*disk.Disk{{ID: marker.ID, Dir: backing.Open(dir, marker), Traits: model.Traits(), Gate: qos.NewGate(model)}}
 	disks[0].Check()
 	t.Cleanup(disks[0].Dir.Close)
-	return &mockHost{Host: volume.Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxHandles: 100}}
+	return &mockHost{Host: files.Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxHandles: 100}}
 }
 
 // noMount is the Mount of a connection that is mounted nowhere.
@@ -113,12 +115,12 @@ func (h *mockHost) newKernel(t testing.TB) *mockKernel {
 	h.lastVolume++
 	id, log := h.lastVolume, slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	must(t, h.DB.Write(volume.Format(id, 0, 0, 0o755)...))
-	v, err := volume.Open(&h.Host, id, volume.Settings{Home: 1, SizeBytes: 4 << 20, Inodes: 1000}, log)
+	v, err := volume.Open(&h.Host, id, files.Settings{Home: 1, SizeBytes: 4 << 20, Inodes: 1000}, log)
 	must(t, err)
 	t.Cleanup(func() {
 		v.Stop()
 		v.Discard()
-		must(t, v.Fault(), os.RemoveAll(volume.LogPath(h.DB, id)))
+		must(t, v.Tasks.Fault(), os.RemoveAll(commit.LogPath(h.DB, id)))
 	})
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	must(t, err)
@@ -175,7 +177,7 @@ func (k *mockKernel) post(message []byte) {
 	header := as[fuse.InHeader](message)
 	header.Length, header.Unique, header.Pid = uint32(len(message)), k.unique, uint32(os.Getpid())
 	_, err := k.socket.Write(message)
-	must(k.t, k.volume.Fault(), err)
+	must(k.t, k.volume.Tasks.Fault(), err)
 }
 
 // await passes over notifications, and returns the answer to the last request.
@@ -184,7 +186,7 @@ func (k *mockKernel) await() (syscall.Errno, []byte) {
 	must(k.t, k.socket.SetReadDeadline(time.Now().Add(hangTime)))
 	for {
 		n, err := k.socket.Read(k.inbox)
-		must(k.t, k.volume.Fault(), err)
+		must(k.t, k.volume.Tasks.Fault(), err)
 		switch out, whole := parse[fuse.OutHeader](k.inbox[:n]); {
 		case !whole || int(out.Length) != n:
 			k.t.Fatalf("an answer of %d bytes has the header %+v", n, out)

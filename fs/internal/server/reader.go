@@ -14,7 +14,7 @@ const (
 	// Another reader is called once this many requests in a row were already waiting. A lone
 	// program makes shorter runs, since a close does not wait for its answer.
 	backlogRun = 24
-	// Copying this much takes long enough to leave the seat to others meanwhile.
+	// Copying this much takes long enough to let others read meanwhile.
 	largeBytes = 256 << 10
 
 	// A message is read so that a write's data starts on a page, as direct I/O needs.
@@ -25,48 +25,48 @@ const (
 	copiedBytes = writeHeaderBytes + 60<<10
 )
 
-// work is a worker's life, which it begins in a seat, or with none as a standby.
-func (s *Server) work(at *seat) {
+// work is a worker's life, which it begins as a reader with a permit, or with none as a standby.
+func (s *Server) work(p *permit) {
 	w := s.workers.Get().(*worker)
 	defer s.workers.Put(w)
-	if at == nil {
-		at = s.standBy()
+	if p == nil {
+		p = s.standBy()
 	}
-	for at != nil && s.read(w, at) {
-		at = s.standBy()
+	for p != nil && s.read(w, p) {
+		p = s.standBy()
 	}
 }
 
-// read reads and answers requests for as long as w has a seat. It reports whether w is a standby then.
-func (s *Server) read(w *worker, at *seat) (retained bool) {
+// read reads and answers requests for as long as w has a permit. It reports whether w is a standby then.
+func (s *Server) read(w *worker, p *permit) (standby bool) {
 	for patience, run := spinTime, 0; ; {
-		held, message, waited := s.receive(at, patience)
+		held, message, waited := s.receive(p, patience)
 		if held == nil {
-			return s.stepDown(at)
+			return s.stopReading(p)
 		}
 		if run++; waited {
 			run = 0
 		} else if run > backlogRun {
 			run = 0
-			s.reinforce()
+			s.addReader()
 		}
 		size := transferBytes(message)
-		w.seat, w.parked, w.message = at, false, held
+		w.permit, w.parked, w.message = p, false, held
 		w.pinnedBytes.Store(int64(max(len(held.Bytes), size)))
-		at.serial.Add(1)
-		at.inline.Store(w)
-		if size >= largeBytes && s.crew.hasCoreToCopyOn() {
-			s.relieve(at, w)
+		p.serial.Add(1)
+		p.inline.Store(w)
+		if size >= largeBytes && s.pool.hasCoreToCopyOn() {
+			s.callStandby(p, w)
 		} else {
-			s.watch(at)
+			s.watch(p)
 		}
 		w.answer(message)
 		w.dropMessage()
-		if patience = spinTime; at.inline.CompareAndSwap(w, nil) {
+		if patience = spinTime; p.inline.CompareAndSwap(w, nil) {
 			continue
 		}
-		if at, retained = s.rejoin(w); at == nil {
-			return retained
+		if p, standby = s.finishBusy(w); p == nil {
+			return standby
 		}
 		patience, run = returnTime, 0
 	}
@@ -86,21 +86,21 @@ func transferBytes(message []byte) int {
 }
 
 // receive returns the next request and the buffer that holds it, or nil if none comes soon.
-func (s *Server) receive(at *seat, patience time.Duration) (held *buffer.Buffer, message []byte, waited bool) {
+func (s *Server) receive(p *permit, patience time.Duration) (held *buffer.Buffer, message []byte, waited bool) {
 	for !s.stopping.Load() {
-		if at.inbox == nil {
-			at.inbox = buffer.Get(inboxBytes)
+		if p.inbox == nil {
+			p.inbox = buffer.Get(inboxBytes)
 		}
-		switch n, waited, errno := s.poller.read(s.fd, at.inbox.Bytes[messageStart:], patience); {
-		case errno == 0 && n < inHeaderBytes: // see hangUp
-			s.dismiss()
+		switch n, waited, errno := s.poller.read(s.fd, p.inbox.Bytes[messageStart:], patience); {
+		case errno == 0 && n < inHeaderBytes: // see cutConnection
+			s.stopWorkers()
 		case errno == 0 && n > copiedBytes:
-			held, at.inbox = at.inbox, nil
+			held, p.inbox = p.inbox, nil
 			return held, held.Bytes[messageStart:][:n], waited
 		case errno == 0:
 			held = buffer.Get(messageStart + max(n, writeHeaderBytes))
 			message = held.Bytes[messageStart:][:n]
-			copy(message, at.inbox.Bytes[messageStart:])
+			copy(message, p.inbox.Bytes[messageStart:])
 			return held, message, waited
 		case errno == unix.EAGAIN:
 			return nil, nil, true
@@ -109,7 +109,7 @@ func (s *Server) receive(at *seat, patience time.Duration) (held *buffer.Buffer,
 			if errno != unix.ENODEV && errno != unix.ECONNABORTED {
 				s.log.Error("cannot read from the kernel", "error", errno)
 			}
-			s.dismiss()
+			s.stopWorkers()
 		}
 	}
 	return nil, nil, false

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 )
 
 // stopPatience is how long Stop waits for requests that a hung disk may be holding.
@@ -22,14 +23,14 @@ type Server struct {
 	log    *slog.Logger
 	mount  Mount
 	fd     int // non-blocking
-	bell   *bell
+	wakeup *wakeup
 
 	// init is the kernel's INIT request, from which each worker's decoder learns the protocol.
 	init     atomic.Pointer[[]byte]
 	features atomic.Uint64 // that the kernel offers
 	ready    chan struct{}
 
-	crew    crew
+	pool    pool
 	poller  poller
 	workers sync.Pool
 
@@ -48,16 +49,16 @@ func Serve(fd int, m Mount, v *volume.Volume, log *slog.Logger) (*Server, error)
 	if err := unix.SetNonblock(fd, true); err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	b, err := newBell(fd)
+	b, err := newWakeup(fd)
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	s := &Server{volume: v, log: log, mount: m, fd: fd, bell: b, ready: make(chan struct{}), done: make(chan struct{})}
+	s := &Server{volume: v, log: log, mount: m, fd: fd, wakeup: b, ready: make(chan struct{}), done: make(chan struct{})}
 	s.workers.New = func() any { return newWorker(s) }
-	v.Attach(kernel{s})
-	s.crew.init()
-	s.hireLocked() // nobody shares the lock yet
-	s.armBell()
+	v.Files.Attach(kernel{s})
+	s.pool.init()
+	s.ensureStandbyLocked() // nobody shares the lock yet
+	s.armWakeup()
 	go func() {
 		s.running.Wait()
 		unmounted := !s.ending.Swap(true) && !s.unmounting.Load()
@@ -66,9 +67,9 @@ func Serve(fd int, m Mount, v *volume.Volume, log *slog.Logger) (*Server, error)
 		b.close()
 		_ = unix.Close(fd)
 		m.Close()
-		v.Detach()
+		v.Files.Detach()
 		close(s.done)
-		if unmounted && v.Fault() == nil {
+		if unmounted && v.Tasks.Fault() == nil {
 			s.syncAfterUnmount()
 		}
 	}()
@@ -82,8 +83,8 @@ func Serve(fd int, m Mount, v *volume.Volume, log *slog.Logger) (*Server, error)
 
 // syncAfterUnmount is for a mount that the kernel does not ask to sync before it goes.
 func (s *Server) syncAfterUnmount() {
-	defer s.volume.Contain(nil)
-	if err := s.volume.Sync(new(volume.Caller)); err != nil && !errors.Is(err, unix.EINTR) {
+	defer s.volume.Tasks.Contain(nil)
+	if err := s.volume.Files.Sync(task.Daemon()); err != nil && !errors.Is(err, unix.EINTR) {
 		s.log.Error("cannot sync the volume after its unmount", "error", err)
 	}
 }
@@ -107,7 +108,7 @@ func (s *Server) Stop() {
 	go func() {
 		s.calling.Lock() // those under way get their answers first
 		defer s.calling.Unlock()
-		s.dismiss()
+		s.stopWorkers()
 	}()
 	select {
 	case <-s.done:
@@ -117,10 +118,10 @@ func (s *Server) Stop() {
 	}
 }
 
-// dismiss has every worker end once it has answered its request.
-func (s *Server) dismiss() {
+// stopWorkers has every worker end once it has answered its request.
+func (s *Server) stopWorkers() {
 	s.stopping.Store(true)
-	s.withConnection(s.bell.raiseAlarm)
+	s.withConnection(s.wakeup.wakeAll)
 }
 
 func (s *Server) withConnection(f func()) {

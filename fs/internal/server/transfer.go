@@ -7,13 +7,13 @@ import (
 
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 )
 
 // The kernel names the lock owner of a transfer exactly when that goes around its cache.
 
 // exemptBytes is the size from which the kernel's asynchronous requests could reach maxPinnedBytes.
-const exemptBytes = maxPinnedBytes / volume.MaxBackground / 2
+const exemptBytes = maxPinnedBytes / files.MaxBackground / 2
 
 func (w *worker) read(message []byte) {
 	in, whole := parse[fuse.ReadIn](message)
@@ -21,7 +21,7 @@ func (w *worker) read(message []byte) {
 		w.send(as[fuse.InHeader](message), fuse.EINVAL, nil)
 		return
 	}
-	mode := volume.ReadMode{
+	mode := files.ReadMode{
 		Handle: in.Fh, Direct: in.Flags&syscall.O_DIRECT != 0, NoAtime: in.Flags&syscall.O_NOATIME != 0,
 		Cached: in.ReadFlags&fuse.READ_LOCKOWNER == 0,
 	}
@@ -31,14 +31,17 @@ func (w *worker) read(message []byte) {
 	}
 	out := buffer.Get(int(in.Size))
 	defer out.Put()
-	n, err := w.volume.Read(&w.caller, w.inode, out.Bytes[:in.Size], int64(in.Offset), mode)
-	if err != nil {
-		n = 0
-	}
+	var n int
+	status := w.onFile(func(f *files.File) (err error) {
+		if n, err = f.Read(&w.caller, out.Bytes[:in.Size], int64(in.Offset), mode); err != nil {
+			n = 0
+		}
+		return err
+	})
 	if !mode.Cached && n >= exemptBytes {
 		defer w.AwaitsKernel()() // see send
 	}
-	w.send(&in.InHeader, w.status(err), out.Bytes[:n])
+	w.send(&in.InHeader, status, out.Bytes[:n])
 }
 
 func (w *worker) write(message []byte) {
@@ -48,29 +51,31 @@ func (w *worker) write(message []byte) {
 		return
 	}
 	in := *parsed // which outlasts the message
-	mode := volume.WriteMode{
+	mode := files.WriteMode{
 		Direct: in.Flags&syscall.O_DIRECT != 0, Uncached: in.WriteFlags&fuse.WRITE_LOCKOWNER != 0,
 		Unprivileged: in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
 	}
 	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
 		// Pages of a shared mapping: whoever started their write-back, they have nowhere else to go.
-		mode, w.thread = volume.WriteMode{Mapped: true}, 0
+		mode, w.thread = files.WriteMode{Mapped: true}, 0
 	} else if mode.Uncached {
 		w.thread.Remember()
 	}
-	n, err := w.volume.Write(&w.caller, w.inode, message[writeHeaderBytes:], int64(in.Offset), mode)
-	if err == nil && mode.Uncached {
+	status := w.onFile(func(f *files.File) error {
+		off := int64(in.Offset)
+		n, err := f.Write(&w.caller, message[writeHeaderBytes:], off, mode)
+		if w.reply.Size = uint32(n); err != nil || !mode.Uncached {
+			return err // after a write through its cache the kernel sends an FSYNC itself
+		}
 		w.dropMessage()
-		w.volume.EvictStale(&w.caller, w.inode, extent.Range{Start: int64(in.Offset), End: int64(in.Offset) + int64(n)})
-	}
-	// After a write through its cache the kernel sends an FSYNC itself.
-	if err == nil && in.Flags&syscall.O_DSYNC != 0 && mode.Uncached {
-		err = w.volume.Fsync(&w.caller, w.inode, in.Fh, in.Flags&syscall.O_SYNC != syscall.O_SYNC)
-	}
-	if err != nil {
-		w.send(&in.InHeader, w.status(err), nil)
+		if f.EvictStale(&w.caller, extent.Range{Start: off, End: off + int64(n)}); in.Flags&syscall.O_DSYNC == 0 {
+			return nil
+		}
+		return f.Fsync(&w.caller, in.Fh, in.Flags&syscall.O_SYNC != syscall.O_SYNC)
+	})
+	if !status.Ok() {
+		w.send(&in.InHeader, status, nil)
 		return
 	}
-	w.reply.Size = uint32(n)
 	w.send(&in.InHeader, fuse.OK, bytesOf(&w.reply.WriteOut))
 }

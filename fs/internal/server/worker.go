@@ -15,6 +15,8 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/process"
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 )
 
 // The opcodes that are looked at here; go-fuse keeps its own names to itself.
@@ -38,18 +40,18 @@ const (
 	outHeaderBytes = int(unsafe.Sizeof(fuse.OutHeader{}))
 )
 
-// A worker answers one request at a time. It is that request's volume.Thread and volume.Program, and go-fuse's
+// A worker answers one request at a time. It is that request's task.Thread and task.Program, and go-fuse's
 // RawFileSystem for it.
 type worker struct {
 	fuse.RawFileSystem // answers ENOSYS to what we leave to the kernel, such as locks
 
 	server      *Server
 	volume      *volume.Volume
-	caller      volume.Caller
+	caller      task.Caller
 	inode       uint64         // that the request is about
 	thread      process.Thread // that waits for the answer; 0 if none must be assumed to
-	seat        *seat          // in which it read the request
-	parked      bool           // it has handed that seat over
+	permit      *permit        // with which it read the request
+	parked      bool           // a new reader has taken that permit
 	message     *buffer.Buffer // that holds the request, until it is needed no more
 	pinnedBytes atomic.Int64
 	protocol    *fuse.ProtocolServer
@@ -66,10 +68,10 @@ func newWorker(s *Server) *worker {
 	return w
 }
 
-func (w *worker) WillBlock() { w.server.relieve(w.seat, w) }
+func (w *worker) WillBlock() { w.server.callStandby(w.permit, w) }
 
 func (w *worker) WillPark() {
-	if w.server.handOver(w.seat, w) {
+	if w.server.startReader(w.permit, w) {
 		w.parked = true
 	}
 }
@@ -77,7 +79,7 @@ func (w *worker) WillPark() {
 func (w *worker) AwaitsKernel() (done func()) {
 	bytes := w.pinnedBytes.Load()
 	w.server.exempt(bytes)
-	return func() { w.server.crew.unexempt(bytes) }
+	return func() { w.server.pool.unexempt(bytes) }
 }
 
 func (w *worker) dropMessage() {
@@ -99,10 +101,10 @@ func (w *worker) SkipsAtime() bool { return w.thread.SeesNoatime(w.server.mount.
 
 // answer takes a message with a whole header. A bug that it meets ends the connection, which fails the request.
 func (w *worker) answer(message []byte) {
-	defer w.volume.Contain(nil)
+	defer w.volume.Tasks.Contain(nil)
 	header := as[fuse.InHeader](message)
 	w.caller.UID, w.caller.GID, w.thread, w.inode = header.Uid, header.Gid, process.Thread(header.Pid), header.NodeId&^aliasBit
-	if w.volume.Fault() != nil {
+	if w.volume.Tasks.Fault() != nil {
 		return
 	}
 	switch header.Opcode {
@@ -122,7 +124,7 @@ func (w *worker) answer(message []byte) {
 	case opIoctl:
 		w.send(header, fuse.Status(syscall.ENOTTY), nil)
 	case opInit:
-		w.greet(message)
+		w.negotiate(message)
 	case opForget:
 		w.decode(message)
 	default:
@@ -131,7 +133,7 @@ func (w *worker) answer(message []byte) {
 	}
 }
 
-func (w *worker) greet(message []byte) {
+func (w *worker) negotiate(message []byte) {
 	s, greeting := w.server, slices.Clone(message)
 	var in fuse.InitIn // shorter before Linux 5.17
 	copy(bytesOf(&in), message)
@@ -171,7 +173,7 @@ func (w *worker) decode(message []byte) {
 		}
 	}
 	n, status := w.protocol.HandleRequest([][]byte{message}, [][]byte{out.Bytes})
-	if w.volume.Fault() != nil {
+	if w.volume.Tasks.Fault() != nil {
 		return
 	} else if !status.Ok() {
 		w.send(as[fuse.InHeader](message), status, nil)
@@ -185,7 +187,7 @@ func (w *worker) newProtocol() *fuse.ProtocolServer {
 	return fuse.NewProtocolServer(w, &fuse.MountOptions{
 		Name:          "vsdfs",
 		MaxWrite:      buffer.MaxBytes,
-		MaxBackground: volume.MaxBackground,
+		MaxBackground: files.MaxBackground,
 		// Nothing changes a volume but its one mount, so the kernel may cache all that it sees.
 		ExplicitDataCacheControl: true,
 		EnableSymlinkCaching:     true,

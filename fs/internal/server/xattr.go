@@ -3,7 +3,7 @@ package server
 import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/vsdfs/vsdfs/fs/internal/volume"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/names"
 )
 
 // sized copies value to dest if it fits; go-fuse turns ERANGE for an empty dest into a size.
@@ -15,14 +15,14 @@ func (w *worker) sized(dest, value []byte, err error) (uint32, fuse.Status) {
 }
 
 func (w *worker) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
-	value, err := w.volume.GetXattr(w.inode, name)
+	value, err := w.volume.Names.GetXattr(w.inode, name)
 	return w.sized(dest, value, err)
 }
 
 func (w *worker) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
-	names, err := w.volume.ListXattrs(&w.caller, w.inode)
+	found, err := w.volume.Names.ListXattrs(&w.caller, w.inode)
 	var list []byte
-	for _, name := range names {
+	for _, name := range found {
 		list = append(append(list, name...), 0)
 	}
 	return w.sized(dest, list, err)
@@ -32,11 +32,11 @@ func (w *worker) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, v
 	if value == nil {
 		value = []byte{}
 	}
-	return w.status(w.volume.SetXattr(&w.caller, w.inode, volume.XattrChange{
+	return w.status(w.volume.Names.SetXattr(&w.caller, w.inode, names.XattrChange{
 		Name: name, Value: value, Flags: in.Flags, DropSetgid: in.SetXAttrFlags&fuse.SETXATTR_ACL_KILL_SGID != 0,
 	}))
 }
 
 func (w *worker) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	return w.status(w.volume.SetXattr(&w.caller, w.inode, volume.XattrChange{Name: name}))
+	return w.status(w.volume.Names.SetXattr(&w.caller, w.inode, names.XattrChange{Name: name}))
 }

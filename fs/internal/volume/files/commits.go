@@ -1,0 +1,102 @@
+package files
+
+import (
+	"slices"
+	"time"
+
+	"github.com/vsdfs/vsdfs/fs/internal/changelog"
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// owner is the files as the commit.Owner of their volume.
+type owner struct{ *Set }
+
+// Replaces is names.Data's. It holds back the commit of the rename until f is durable, so that a power
+// cut leaves the old contents or the new, and never an empty file.
+func (f *File) Replaces(inode uint64) {
+	if f.syncGoal().reached() {
+		return
+	}
+	f.Holds.Add(1) // until Secure
+	f.Lock()
+	s := f.site
+	b := changelog.Barrier{Backing: s.disk.ID, Replaced: inode, Replacement: f.Number, Size: f.Size, Used: f.Used, Written: f.Written}
+	f.Unlock()
+	if s.responsive() && !f.failed() {
+		b.Cache = s.disk.Condition().Cache
+	}
+	f.set.commits.AddBarrierLocked(b)
+}
+
+// Secure gives up on a replacement whose sync fails or hangs, since other files must not suffer.
+func (v owner) Secure(barriers []changelog.Barrier) (unsure []uint64) {
+	goals := make([]syncGoal, len(barriers))
+	v.commits.Lock()
+	for i, b := range barriers {
+		goals[i] = v.Tree.InMemoryLocked()[b.Replacement].Data.(*File).syncGoal()
+	}
+	v.commits.Unlock()
+	done := v.tasks.GoUncounted(func() error { return syncData(task.Daemon(), goals, qos.Work{Kind: qos.Sync}) })
+	for hopeful := true; hopeful && v.tasks.Fault() == nil; {
+		select {
+		case <-done:
+			hopeful = false
+		case <-time.After(task.Patience):
+			hopeful = slices.ContainsFunc(goals, func(g syncGoal) bool { return !g.reached() && g.file.currentSite().responsive() })
+		}
+	}
+	for i, g := range goals {
+		if !g.reached() || g.file.failed() {
+			unsure = append(unsure, barriers[i].Replaced)
+		}
+		// Releasing may drop the file, which may wait for the commit that is under way.
+		if !v.tasks.Go(func() { g.file.release(task.Daemon()) }) {
+			g.file.Holds.Add(-1)
+		}
+	}
+	return unsure
+}
+
+func (v owner) Totals() meta.Counters {
+	q := &v.Tree.Quota
+	c := meta.Counters{NextAddress: v.nextAddress.Load(), Inodes: q.Inodes.Load(), XattrBytes: q.XattrBytes.Load(), Backings: map[uint32]meta.Footprint{}}
+	for _, s := range *v.sites.Load() {
+		if f := s.footprint(); f != (meta.Footprint{}) {
+			c.Backings[s.disk.ID] = f
+		}
+	}
+	return c
+}
+
+// Pay charges the volume for a commit, and waits for its turn if the state folder lies on a scheduled
+// device. A commit never fails for want of a turn.
+func (v owner) Pay(changes int, sync bool) (done func()) {
+	work, c := metadataWork(changes, 0), task.Daemon()
+	if v.host.NoteActivity(); sync {
+		work.Kind = qos.Sync
+	}
+	for _, d := range v.host.Disks() {
+		if s := v.site(d.ID); d.HoldsState && s.responsive() && s.enter(c, s.queue, work) == nil {
+			return c.Turn.Done
+		}
+	}
+	// Elsewhere only a strict volume has anything to wait for: its own clock.
+	if s := v.home(); v.settings.Load().Strict && s.responsive() && s.enter(c, s.queue, work) == nil {
+		c.Turn.Done()
+	} else {
+		v.Account.Charge(work)
+	}
+	return func() {}
+}
+
+// Committed tells the volume's home, and the other backings that it has changed, how far the database
+// has come. An older copy of it is then found out.
+func (v owner) Committed() {
+	for _, s := range *v.sites.Load() {
+		if s.changed.Swap(false) || s == v.home() {
+			s.disk.NoteCommit(v.host.DB.Commits())
+		}
+	}
+}

@@ -1,0 +1,120 @@
+package files
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"syscall"
+
+	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/extent"
+	"github.com/vsdfs/vsdfs/fs/internal/step"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
+	"github.com/vsdfs/vsdfs/fs/internal/volume/writebehind"
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
+)
+
+// device is a site as the writebehind.Device of its dirty data.
+type device struct{ *site }
+
+func byNumber(a, b *File) int { return cmp.Compare(a.Number, b.Number) }
+
+func (s *site) reprice() {
+	var own, strict *learn.Traits
+	if !s.disk.Removed.Load() {
+		own = &s.disk.Traits
+	}
+	if settings := s.set.settings.Load(); settings.Strict && settings.Reference != nil {
+		strict = new(settings.Reference.Traits())
+	}
+	s.dirty.Reprice(own, strict)
+}
+
+func (s *site) hasDirty(f *File, r extent.Range) bool {
+	return f.dirty.Load() > 0 && s.dirty.Overlaps(f, r)
+}
+
+func (s device) RunBytes() int64 { return s.disk.RunBytes() }
+
+func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inline bool) {
+	if s.lost.Load() { // so is the data, and its files have been told
+		return func() {}, true
+	}
+	c := task.Daemon()
+	granted := c.Turn.Ask(s.queue, r.Work)
+	return func() {
+		if granted || s.waitForTurn(c) == nil {
+			defer s.leave(c, r.Work)
+			s.writeOut(r.Pieces)
+		}
+	}, granted && (last || s.disk.Instant())
+}
+
+func (s device) writeOut(pieces []writebehind.Piece[*File]) {
+	if !s.disk.Real() {
+		return
+	}
+	if len(pieces) > 1 { // so that the device gets them together
+		for _, p := range pieces {
+			s.onPiece(p, (*backing.File).StartFlush)
+		}
+	}
+	for _, p := range pieces {
+		if p.Len() < uncachedBytes {
+			s.onPiece(p, (*backing.File).Flush)
+		} else {
+			s.onPiece(p, (*backing.File).Evict)
+		}
+	}
+}
+
+// onPiece keeps op's error for the file's next fsync, since the kernel reports a failed write-back
+// once, to whoever asks first.
+func (s device) onPiece(p writebehind.Piece[*File], op func(f *backing.File, off, length int64) error) {
+	f := p.File
+	if f.lockShared(s.site) != nil {
+		return // it was moved or deleted; or it cannot be opened, which a sync will find too
+	}
+	defer f.io.RUnlock()
+	f.syncing.RLock()
+	defer f.syncing.RUnlock()
+	if err := errors.Join(op(f.data, p.Start, p.Len()), step.Reach("data.flush")); err != nil {
+		s.set.log.Error("cannot write a file back", "inode", f.Number, "backing", s.disk.Name, "error", err)
+		f.fail(err)
+	}
+}
+
+// Streams is wary, since the file might yet be deleted, and its flushes have been for nothing. Where those
+// would count against the volume's promise, it is a stream only once the budget has forced the first.
+func (s device) Streams(forced bool) bool {
+	d := s.disk
+	return !d.Removed.Load() && d.Real() && writebehind.Fast(d.Traits) && (forced || !s.set.settings.Load().Strict && !d.Gate.Load().Shared)
+}
+
+// EmptyCache does so only while there is time to spare. It keeps a failure for the next fsync of each
+// stream, and holds those back until it knows.
+func (s device) EmptyCache(streams []*File) {
+	if s.set.settings.Load().Strict || s.set.Account.Usage().Lag > 0 {
+		return
+	}
+	// The turn fails only when the backing is lost or the volume closes, which see to the files themselves.
+	_ = s.inTurn(task.Daemon(), s.queue, qos.Work{Kind: qos.DataSync, Background: true}, func() error {
+		slices.SortFunc(streams, byNumber) // a file that has moved can be among another site's streams too
+		for _, f := range streams {
+			f.syncing.RLock()
+			defer f.syncing.RUnlock()
+		}
+		err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice())
+		if !errors.Is(err, syscall.EIO) && !full(err) {
+			return nil // any other error is of reaching the device, and says nothing about the data
+		}
+		s.set.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
+		for _, f := range streams {
+			if f.currentSite() == s.site {
+				f.fail(err)
+			}
+		}
+		return nil
+	})
+}

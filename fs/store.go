@@ -50,7 +50,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 		return nil, classify(err, meta.ErrLocked, ErrInUse)
 	}
 	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}, emptying: map[string]bool{}}
-	s.host.DB, s.host.MaxHandles = db, handleBudget()
+	s.host.DB, s.host.MaxDataFiles = db, dataFileBudget()
 	s.host.Disks = func() []*disk.Disk { return *s.disks.Load() }
 	s.setBackings(nil)
 	s.volumes.Store(new([]*Volume))
@@ -60,8 +60,8 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	return s, nil
 }
 
-// handleBudget leaves room for each data file's second descriptor, and for everything else.
-func handleBudget() int64 {
+// dataFileBudget leaves room for each data file's second descriptor, and for everything else.
+func dataFileBudget() int64 {
 	limit := unix.Rlimit{Cur: 1024}
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
 	return int64(min(limit.Cur, 1<<18) / 3)

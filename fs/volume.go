@@ -43,7 +43,7 @@ type Volume struct {
 	core   *volume.Volume
 	config atomic.Pointer[VolumeConfig]
 
-	mountMu sync.Mutex
+	mountMu sync.Mutex // held while the volume is mounted, unmounted or ended
 	mount   atomic.Pointer[attachment]
 	ended   bool // under mountMu: it is deleted, or the store is closed
 }

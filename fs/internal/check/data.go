@@ -67,7 +67,7 @@ func (v *volume) readGarbage() error {
 		case id.backing == 0 || id.backing > v.store.LastBacking || r == nil && v.hasStored && id.inode >= v.stored.NextInode:
 			v.found(strayKey, id.inode, "remove the key", "a garbage key names a file that never was, on backing %s", v.backingName(id.backing))
 		case r != nil && (r.backing == id.backing || r.is(rebuilt) || v.dataLost(r) && v.backings[r.backing] != nil && !v.neverSynced(r)):
-			v.found(liveGarbage, id.inode, "remove the key", "a garbage key condemns its only data, on backing %s", v.backingName(id.backing))
+			v.found(liveGarbage, id.inode, "remove the key", "its only data, on backing %s, is marked as garbage", v.backingName(id.backing))
 		default:
 			v.garbage[id] = true
 			v.pending[pendingGarbage]++
@@ -213,5 +213,5 @@ func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
 }
 
 // near allows for a backing's own bookkeeping, which differs from one file system to the next
-// and settles only once the data is written out.
+// and is final only once the data is written out.
 func near(a, b int64) bool { return max(a, b)-min(a, b) <= max(a, b)/16+64*backing.PageSize }

@@ -39,7 +39,7 @@ func (v *volume) countNames() error {
 		key        string
 		dir, child *row
 	}
-	var doubtful []claim
+	var otherParents []claim
 	accept := func(c claim) {
 		if c.child.isDir() && (c.child.names > 0 || c.child.number == meta.RootInode) {
 			v.found(badEntry, c.child.number, dropName, "this directory has a second name, %q in directory %d", meta.EntryName(c.key), c.dir.number)
@@ -54,13 +54,13 @@ func (v *volume) countNames() error {
 		case c.child == nil:
 			v.dropEntry(c.dir, key)
 		case c.child.isDir() && c.child.parent != c.dir.number:
-			doubtful = append(doubtful, c)
+			otherParents = append(otherParents, c)
 		default:
 			accept(c)
 		}
 		return nil
 	})
-	for _, c := range doubtful {
+	for _, c := range otherParents {
 		accept(c)
 	}
 	return err

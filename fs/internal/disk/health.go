@@ -51,7 +51,7 @@ type probe struct {
 }
 
 type monitor struct {
-	mu        sync.Mutex
+	mu        sync.Mutex // guards the next four
 	probing   chan probe // of a probe that has not returned yet
 	last      probe
 	errors    uint64

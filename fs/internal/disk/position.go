@@ -11,8 +11,8 @@ import (
 const positionPause = 100 * time.Millisecond
 
 type positions struct {
-	mu         sync.Mutex
-	generation uint64 // 0 while none may be left
+	mu         sync.Mutex // guards the rest
+	generation uint64     // 0 while none may be left
 	wanted     uint64
 	writing    bool
 }

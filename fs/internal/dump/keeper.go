@@ -30,7 +30,7 @@ type Keeper struct {
 	log    *slog.Logger
 	header Header
 
-	mu       sync.Mutex
+	mu       sync.Mutex // guards the rest
 	schedule schedule
 	status   Status
 	attempt  *attempt // under way, or stuck on the disk

@@ -23,13 +23,7 @@ func newBatch() *btree.BTreeG[Change] {
 	return btree.NewG(16, func(a, b Change) bool { return a.Key < b.Key })
 }
 
-// Set gives a key a value, which the caller must not change afterwards.
-func (j *Journal) Set(key string, value []byte) { j.Apply(Change{Key: key, Value: value}) }
-
-// Delete removes a key.
-func (j *Journal) Delete(key string) { j.Apply(Change{Key: key, Delete: true}) }
-
-// Apply adds a change to the open batch.
+// Apply adds a change to the open batch. The caller must not change its value afterwards.
 func (j *Journal) Apply(c Change) {
 	if old, had := j.open.ReplaceOrInsert(c); had {
 		j.bytes -= len(old.Key) + len(old.Value)

@@ -66,7 +66,7 @@ func (v Keys) EntriesFrom(dir, cookie uint64) string { return v.build(EntryKind,
 // Xattr is the key of an extended attribute.
 func (v Keys) Xattr(inode uint64, name string) string { return v.build(XattrKind, name, inode) }
 
-// Garbage is the key that condemns an inode's data file on one backing.
+// Garbage is the key that says that an inode's data file on one backing is to be deleted.
 func (v Keys) Garbage(inode uint64, backing uint32) string {
 	return IDKey(v.Of(GarbageKind, inode), backing)
 }

@@ -49,10 +49,10 @@ func TestAJournalAgreesWithAMap(t *testing.T) {
 			switch k, dice := key(), random.IntN(20); {
 			case dice < 6:
 				model[k] = fmt.Sprint(step)
-				j.Set(k, []byte(model[k]))
+				j.Apply(Change{Key: k, Value: []byte(model[k])})
 			case dice < 10:
 				delete(model, k)
-				j.Delete(k)
+				j.Apply(Change{Key: k, Delete: true})
 			case dice < 11:
 				commit[stage%3]()
 				stage++
@@ -95,7 +95,7 @@ func TestAnInodeSurvivesItsCodec(t *testing.T) {
 			Target: strings.Repeat("\xff/", r.IntN(3)), Backing: narrow(), Flags: Flags(narrow()),
 		}
 		for range r.IntN(4) {
-			n.Spans = append(n.Spans, Place{wide(), wide()})
+			n.Spans = append(n.Spans, Span{wide(), wide()})
 		}
 		b := n.Encode()
 		if got, err := DecodeInode(b); err != nil || !reflect.DeepEqual(got, n) {
@@ -109,7 +109,7 @@ func TestAnInodeSurvivesItsCodec(t *testing.T) {
 
 func FuzzKeysAndRecords(f *testing.F) {
 	f.Add(Keys(1).Entry(2, "name"), Entry{Inode: 300, Type: 0o100000}.Encode())
-	f.Add(Keys(1).Garbage(2, 3), (&Inode{Target: "x", Spans: []Place{{1, 2}}}).Encode())
+	f.Add(Keys(1).Garbage(2, 3), (&Inode{Target: "x", Spans: []Span{{1, 2}}}).Encode())
 	f.Add(Keys(1).All(XattrKind), []byte("\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff"))
 	f.Add("", []byte{})
 	f.Fuzz(func(t *testing.T, key string, value []byte) {

@@ -34,9 +34,9 @@ type reserve struct {
 	low        atomic.Bool
 	tableBytes atomic.Int64
 
-	mu   sync.Mutex
-	held int64 // the size of the reserve
-	lent bool  // it is not to be made again yet
+	mu   sync.Mutex // guards the rest, and the file
+	held int64      // the size of the reserve
+	lent bool       // it is not to be made again yet
 }
 
 // Low reports whether the state disk is so full that only changes which free space are allowed.

@@ -20,9 +20,9 @@ type views struct {
 	// revocations grows to end the scans under way, each at its next key.
 	revocations atomic.Uint64
 
-	mu      sync.Mutex
-	latest  *view // nil while badger is closed
-	readers int   // of all views
+	mu      sync.Mutex // guards the rest
+	latest  *view      // nil while badger is closed
+	readers int        // of all views
 	drained chan struct{}
 	// While there is no view, readers get problem; or if there is none, they wait for reopened.
 	problem  error

@@ -21,9 +21,9 @@ const rescueScript = `trap '' HUP INT TERM; trap 'echo 1 >&3; exit' USR1; echo; 
 
 type rescuer struct {
 	once     sync.Once
-	mu       sync.Mutex
-	abort    *os.File // the connection's file in fusectl
-	abortErr error    // why there is none
+	mu       sync.Mutex // guards the rest
+	abort    *os.File   // the connection's file in fusectl
+	abortErr error      // why there is none
 	shell    *exec.Cmd
 	input    io.Closer // whose end lets the shell go
 }

@@ -25,7 +25,7 @@ type table struct {
 }
 
 var tables struct {
-	mu          sync.Mutex
+	mu          sync.Mutex // guards the rest
 	byNamespace map[string]table
 }
 

@@ -26,7 +26,7 @@ type spareCores struct {
 	lent        atomic.Int32
 	bannedUntil atomic.Int64
 
-	mu  sync.Mutex
+	mu  sync.Mutex    // guards ban
 	ban time.Duration // the last one's length
 }
 

@@ -85,7 +85,7 @@ func newHost(t testing.TB) *mockHost {
 	disks := []*disk.Disk{{ID: marker.ID, Dir: backing.Open(dir, marker), Traits: model.Traits(), Gate: qos.NewGate(model)}}
 	disks[0].Check()
 	t.Cleanup(disks[0].Dir.Close)
-	return &mockHost{Host: files.Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxHandles: 100}}
+	return &mockHost{Host: files.Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxDataFiles: 100}}
 }
 
 // noMount is the Mount of a connection that is mounted nowhere.

@@ -44,7 +44,7 @@ type permit struct {
 // standby, and only a reader disarms it.
 type pool struct {
 	maxActive int32
-	stalled   atomic.Bool // a standby was woken while the mount was over its limits
+	full      atomic.Bool // a standby was woken while the mount was over its limits
 	// Requests that wait for the answers to further ones must not keep those from being read.
 	exempted, exemptedBytes atomic.Int64
 
@@ -54,51 +54,51 @@ type pool struct {
 	pinnedBytes             int64 // by the busy
 }
 
-func (c *pool) init() {
-	c.permits = make([]permit, min(runtime.NumCPU(), maxReaders))
-	c.maxActive = int32(runtime.GOMAXPROCS(0) - reservedProcs)
+func (pl *pool) init() {
+	pl.permits = make([]permit, min(runtime.NumCPU(), maxReaders))
+	pl.maxActive = int32(runtime.GOMAXPROCS(0) - reservedProcs)
 }
 
-func (c *pool) overLimitLocked() bool {
-	return int64(c.busy)-c.exempted.Load() >= maxWaiting || c.pinnedBytes-c.exemptedBytes.Load() >= maxPinnedBytes
+func (pl *pool) overLimitLocked() bool {
+	return int64(pl.busy)-pl.exempted.Load() >= maxWaiting || pl.pinnedBytes-pl.exemptedBytes.Load() >= maxPinnedBytes
 }
 
 // exempt keeps a request that pins so many bytes from counting against the limits, until unexempt.
 func (s *Server) exempt(bytes int64) {
 	s.pool.exempted.Add(1)
-	if s.pool.exemptedBytes.Add(bytes); s.pool.stalled.Load() {
+	if s.pool.exemptedBytes.Add(bytes); s.pool.full.Load() {
 		s.armWakeup() // for the standby that found the mount over its limits
 	}
 }
 
-func (c *pool) unexempt(bytes int64) {
-	c.exempted.Add(-1)
-	c.exemptedBytes.Add(-bytes)
+func (pl *pool) unexempt(bytes int64) {
+	pl.exempted.Add(-1)
+	pl.exemptedBytes.Add(-bytes)
 }
 
-func (c *pool) takePermitLocked() *permit {
-	for i := range c.permits {
-		if p := &c.permits[i]; !p.taken {
+func (pl *pool) takePermitLocked() *permit {
+	for i := range pl.permits {
+		if p := &pl.permits[i]; !p.taken {
 			p.taken = true
-			c.stalled.Store(false)
-			c.readers++
+			pl.full.Store(false)
+			pl.readers++
 			return p
 		}
 	}
 	return nil
 }
 
-func (c *pool) freePermitLocked(p *permit) {
+func (pl *pool) freePermitLocked(p *permit) {
 	p.taken = false
-	c.readers--
+	pl.readers--
 }
 
 // keepAsStandbyLocked makes a standby of a worker that has nothing to do, unless it should end.
-func (c *pool) keepAsStandbyLocked() bool {
-	if c.standbys > 0 && activeWorkers.Load() > c.maxActive {
+func (pl *pool) keepAsStandbyLocked() bool {
+	if pl.standbys > 0 && activeWorkers.Load() > pl.maxActive {
 		return false
 	}
-	c.standbys++
+	pl.standbys++
 	return true
 }
 
@@ -128,26 +128,26 @@ func (s *Server) armWakeup() {
 
 // standBy waits until it has a permit and there is a request to read. It returns nil if the worker should end.
 func (s *Server) standBy() *permit {
-	c := &s.pool
+	pl := &s.pool
 	for patience := standbyTime; ; {
 		woken := s.await(patience)
 		var p *permit
-		c.mu.Lock()
-		leave := s.stopping.Load() || !woken && c.standbys > 1
+		pl.mu.Lock()
+		leave := s.stopping.Load() || !woken && pl.standbys > 1
 		switch {
 		case leave:
 		case !woken:
 			patience = 0
 		default:
-			if c.stalled.Store(true); !c.overLimitLocked() { // in this order, for exempt
-				c.stalled.Store(false)
-				p = c.takePermitLocked()
+			if pl.full.Store(true); !pl.overLimitLocked() { // in this order, for exempt
+				pl.full.Store(false)
+				p = pl.takePermitLocked()
 			}
 		}
 		if leave = leave || p != nil; leave {
-			c.standbys--
+			pl.standbys--
 		}
-		c.mu.Unlock()
+		pl.mu.Unlock()
 		if leave {
 			return p
 		}
@@ -164,18 +164,18 @@ func (s *Server) await(patience time.Duration) (woken bool) {
 
 // stopReading is for a reader that has found nothing to read. It reports whether it is a standby now.
 func (s *Server) stopReading(p *permit) (standby bool) {
-	c := &s.pool
-	c.mu.Lock()
-	c.freePermitLocked(p)
-	last := c.readers == 0
-	for i := range c.permits {
-		if free := &c.permits[i]; !free.taken && free.inbox != nil { // an idle mount holds no buffer
+	pl := &s.pool
+	pl.mu.Lock()
+	pl.freePermitLocked(p)
+	last := pl.readers == 0
+	for i := range pl.permits {
+		if free := &pl.permits[i]; !free.taken && free.inbox != nil { // an idle mount holds no buffer
 			free.inbox.Put()
 			free.inbox = nil
 		}
 	}
-	standby = c.keepAsStandbyLocked()
-	c.mu.Unlock()
+	standby = pl.keepAsStandbyLocked()
+	pl.mu.Unlock()
 	if last {
 		s.armWakeup()
 	}
@@ -194,21 +194,21 @@ func (s *Server) revokePermit(p *permit, w *worker, replace bool) (had bool) {
 	if p.inline.Load() != w {
 		return false
 	}
-	c := &s.pool
-	c.mu.Lock()
+	pl := &s.pool
+	pl.mu.Lock()
 	if !p.inline.CompareAndSwap(w, nil) {
-		c.mu.Unlock()
+		pl.mu.Unlock()
 		return false
 	}
-	c.busy++
-	c.pinnedBytes += w.pinnedBytes.Load()
-	if replace = replace && !c.overLimitLocked(); replace {
+	pl.busy++
+	pl.pinnedBytes += w.pinnedBytes.Load()
+	if replace = replace && !pl.overLimitLocked(); replace {
 		s.start(p)
 	} else {
-		c.freePermitLocked(p)
+		pl.freePermitLocked(p)
 		s.ensureStandbyLocked()
 	}
-	c.mu.Unlock()
+	pl.mu.Unlock()
 	if !replace {
 		s.armWakeup()
 	}
@@ -216,24 +216,24 @@ func (s *Server) revokePermit(p *permit, w *worker, replace bool) (had bool) {
 }
 
 // hasCoreToCopyOn reports whether one more busy worker would leave a core for a reader.
-func (c *pool) hasCoreToCopyOn() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.busy+c.readers < runtime.NumCPU()
+func (pl *pool) hasCoreToCopyOn() bool {
+	pl.mu.Lock()
+	defer pl.mu.Unlock()
+	return pl.busy+pl.readers < runtime.NumCPU()
 }
 
 // addReader leaves the next request to a standby, if there is a permit for it.
 func (s *Server) addReader() {
-	c := &s.pool
-	if len(c.permits) == 1 {
+	pl := &s.pool
+	if len(pl.permits) == 1 {
 		return
 	}
-	c.mu.Lock()
-	room := c.readers < len(c.permits)
+	pl.mu.Lock()
+	room := pl.readers < len(pl.permits)
 	if room {
 		s.ensureStandbyLocked()
 	}
-	c.mu.Unlock()
+	pl.mu.Unlock()
 	if room {
 		s.armWakeup()
 	}
@@ -242,16 +242,16 @@ func (s *Server) addReader() {
 // finishBusy is for a busy worker that has finished. If nothing else is under way it gets a permit:
 // its program is about to ask again, and need not wake anybody for that.
 func (s *Server) finishBusy(w *worker) (p *permit, standby bool) {
-	c := &s.pool
-	c.mu.Lock()
-	c.busy--
-	c.pinnedBytes -= w.pinnedBytes.Load()
-	if c.readers == 0 && (c.busy == 0 || c.stalled.Load() && !c.overLimitLocked()) {
-		p = c.takePermitLocked()
+	pl := &s.pool
+	pl.mu.Lock()
+	pl.busy--
+	pl.pinnedBytes -= w.pinnedBytes.Load()
+	if pl.readers == 0 && (pl.busy == 0 || pl.full.Load() && !pl.overLimitLocked()) {
+		p = pl.takePermitLocked()
 	}
 	// Others that were woken with it may be waiting for the thread of one that has parked.
-	standby = p != nil || !w.parked && c.keepAsStandbyLocked()
-	c.mu.Unlock()
+	standby = p != nil || !w.parked && pl.keepAsStandbyLocked()
+	pl.mu.Unlock()
 	if p != nil {
 		s.wakeup.disarm()
 	}

@@ -13,7 +13,7 @@ const maxActiveFiles = 32 << 10
 
 // activity counts each file's device requests, for the planner.
 type activity struct {
-	mu    sync.Mutex
+	mu    sync.Mutex // guards files
 	files map[uint64]*qos.Activity
 }
 

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// lingeringHandles bounds the data files that stay open only because they await a flush.
-	lingeringHandles = 1024
-	handlesShed      = 8
+	// maxLingering bounds the data files that stay open only because they await a flush.
+	maxLingering = 1024
+	closedAtOnce = 8
 )
 
 // errMoved says that a file's data is no longer on the site for which the caller got a turn.
@@ -21,7 +21,7 @@ var errMoved = errors.New("the file has moved")
 func (f *File) lockShared(s *site) error {
 	for {
 		f.io.RLock()
-		if f.site == s && f.data != nil && !s.lost.Load() {
+		if f.site == s && f.data != nil && !s.down.Load() {
 			return nil
 		}
 		f.io.RUnlock()
@@ -34,7 +34,7 @@ func (f *File) lockShared(s *site) error {
 
 // lockAlone is like lockShared, but locks f.io for the caller alone.
 func (f *File) lockAlone(s *site) (err error) {
-	if s.lost.Load() {
+	if s.down.Load() {
 		return syscall.EIO
 	}
 	f.io.Lock()
@@ -77,7 +77,7 @@ func (f *File) setData(data *backing.File) {
 			f.set.log.Error("cannot write a file back", "inode", f.Number, "error", err)
 			f.fail(err)
 		}
-		f.set.host.handles.Add(-1)
+		f.set.host.dataFiles.Add(-1)
 	}
 	f.data = data
 	f.set.open.mu.Lock()
@@ -88,12 +88,12 @@ func (f *File) setData(data *backing.File) {
 	}
 	f.set.open.mu.Unlock()
 	// A volume that opens more than the daemon can afford closes its own, and nobody else's.
-	if data != nil && f.set.host.handles.Add(1) > f.set.host.MaxHandles {
-		f.set.closeEach(f.set.someHandles(handlesShed))
+	if data != nil && f.set.host.dataFiles.Add(1) > f.set.host.MaxDataFiles {
+		f.set.closeEach(f.set.withOpenData(closedAtOnce))
 	}
 }
 
-func (v *Set) someHandles(limit int) (files []*File) {
+func (v *Set) withOpenData(limit int) (files []*File) {
 	v.open.mu.RLock()
 	defer v.open.mu.RUnlock()
 	for f := range v.open.withData {
@@ -105,10 +105,10 @@ func (v *Set) someHandles(limit int) (files []*File) {
 	return files
 }
 
-// closeHandles closes the chosen data files, and reports whether none of them was busy.
-func (v *Set) closeHandles(chosen func(*File) bool) (all bool) {
+// closeDataFiles closes the chosen data files, and reports whether none of them was busy.
+func (v *Set) closeDataFiles(chosen func(*File) bool) (all bool) {
 	var files []*File
-	for _, f := range v.someHandles(-1) {
+	for _, f := range v.withOpenData(-1) {
 		if chosen(f) {
 			files = append(files, f)
 		}
@@ -137,7 +137,7 @@ func (f *File) Released() {
 	}
 	if f.dirty.Load() > 0 {
 		// If it is busy, a flush has it, and will be back here.
-		if s := f.currentSite(); s == nil || !s.disk.Real() || f.set.host.handles.Load() > lingeringHandles {
+		if s := f.currentSite(); s == nil || !s.disk.Real() || f.set.host.dataFiles.Load() > maxLingering {
 			f.set.closeEach([]*File{f})
 		}
 		return
@@ -153,7 +153,7 @@ func (f *File) ensureData() (*site, error) {
 		return s, nil
 	}
 	home := f.set.home()
-	if home.disk.Welcomes(0) && !home.lost.Load() {
+	if home.disk.Welcomes(0) && !home.down.Load() {
 		if s, err := f.createData(home); err == nil {
 			return s, nil
 		}
@@ -172,7 +172,7 @@ func (f *File) createData(s *site) (*site, error) {
 	if f.site != nil {
 		return f.site, nil
 	}
-	if s.lost.Load() || !s.disk.Arrive() {
+	if s.down.Load() || !s.disk.Arrive() {
 		return nil, syscall.EIO
 	}
 	defer s.disk.Arrived()

@@ -38,7 +38,7 @@ func (s *site) hasDirty(f *File, r extent.Range) bool {
 func (s device) RunBytes() int64 { return s.disk.RunBytes() }
 
 func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inline bool) {
-	if s.lost.Load() { // so is the data, and its files have been told
+	if s.down.Load() { // so is the data, and its files have been told
 		return func() {}, true
 	}
 	c := task.Daemon()

@@ -45,7 +45,7 @@ func newSet(t testing.TB) *Set {
 	must(t, db.Write(meta.Change{Key: meta.Keys(1).Of(meta.InodeKind, meta.RootInode), Value: root.Encode()}))
 
 	now, never := func() time.Time { return time.Unix(1e9, 0) }, func(time.Duration, func()) {}
-	v := New(&Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxHandles: 100}, commit.New(db, 1, stored, tasks, never), tasks, now, never)
+	v := New(&Host{DB: db, Disks: func() []*disk.Disk { return disks }, MaxDataFiles: 100}, commit.New(db, 1, stored, tasks, never), tasks, now, never)
 	v.Configure(Settings{Reference: reference, Home: marker.ID, Inodes: 1 << 40})
 	must(t, v.Recover(stored))
 	t.Cleanup(func() {

@@ -47,7 +47,7 @@ func (g garbage) giveBack() {
 	g.site.disk.Used.Add(-g.bytes)
 }
 
-// catchUp makes a writer wait for their deletion once the volume's deleted files take more than its
+// catchUp makes a writer remove the volume's garbage itself once that takes more than the volume's
 // quota. It could otherwise fill the backing under its neighbours by writing and deleting.
 func (s *site) catchUp(c *task.Caller) {
 	v := s.set

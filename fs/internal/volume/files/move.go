@@ -109,7 +109,7 @@ func (f *File) moveTo(c *task.Caller, target *site, urgent bool, progress func(i
 	if err != nil || source == target {
 		return err
 	}
-	if source.lost.Load() {
+	if source.down.Load() {
 		return source.unfit()
 	}
 	if !target.disk.Arrive() {
@@ -129,7 +129,7 @@ func (f *File) moveTo(c *task.Caller, target *site, urgent bool, progress func(i
 		switch {
 		case full(err):
 			return m.noRoom()
-		case errors.Is(err, syscall.EIO) && (source.lost.Load() || target.lost.Load()):
+		case errors.Is(err, syscall.EIO) && (source.down.Load() || target.down.Load()):
 			return errors.Join(source.unfit(), target.unfit())
 		}
 		return err
@@ -142,7 +142,7 @@ func (s *site) unfit() error {
 	switch c := s.disk.Condition(); {
 	case c.Health != disk.OK && c.Health != disk.Full:
 		return errors.New(c.Problem)
-	case s.lost.Load():
+	case s.down.Load():
 		return fmt.Errorf("backing %q has just come back and is being checked; try again", s.disk.Name)
 	}
 	return nil

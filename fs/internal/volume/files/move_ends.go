@@ -17,7 +17,7 @@ func (m *mover) Check() error {
 		return ErrNotFound
 	case v.tasks.Gone(m.caller):
 		return syscall.EINTR
-	case m.source.lost.Load() || m.target.lost.Load():
+	case m.source.down.Load() || m.target.down.Load():
 		return syscall.EIO
 	}
 	return nil

@@ -32,14 +32,14 @@ func (v *Set) Recover(counters meta.Counters) error {
 		v.Tree.Quota.Bytes.Add(footprint.Bytes)
 		if s.durableUntil.Store(footprint.DurableUntil); footprint.Unswept {
 			s.unswept.Store(true)
-			s.lost.Store(true)
+			s.down.Store(true)
 		} else {
 			s.noteDurable(s.set.now()) // the last stop synced it
 		}
 	}
 	for _, s := range *v.sites.Load() {
 		if c := s.disk.Condition(); c.Present() && c.Health != disk.Hung {
-			s.regain()
+			s.bringUp()
 		}
 	}
 	return v.resumeDeletions()

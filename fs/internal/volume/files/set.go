@@ -26,12 +26,12 @@ type Host struct {
 	DB *meta.DB
 	// Disks returns the backings in service, oldest first. It must not block.
 	Disks func() []*disk.Disk
-	// MaxHandles is about how many data files may be open at once.
-	MaxHandles int64
+	// MaxDataFiles is about how many data files may be open at once.
+	MaxDataFiles int64
 
-	nodes, handles atomic.Int64
-	active         atomic.Bool
-	activity       atomic.Uint64
+	nodes, dataFiles atomic.Int64
+	active           atomic.Bool
+	activity         atomic.Uint64
 }
 
 // NoteActivity says that there is something new to report. Until that is asked for, it writes nothing

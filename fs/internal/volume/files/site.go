@@ -31,9 +31,9 @@ type site struct {
 	garbageBytes            atomic.Int64 // committed or not
 	durableUntil            atomic.Int64 // see meta.Footprint
 	guaranteed              atomic.Bool
-	// A lost site serves nothing. It is found again once its disk is present and it has been swept.
-	lost, unswept atomic.Bool
-	problem       atomic.Pointer[error] // why it stays lost though its disk is there
+	// A site that is down serves nothing. It comes up once its disk is present and it has been swept.
+	down, unswept atomic.Bool
+	problem       atomic.Pointer[error] // why it stays down though its disk is there
 
 	deleting    sync.Mutex // held while garbage is deleted and its keys removed, which a move to here must not overlap
 	garbageMu   sync.Mutex // guards the rest
@@ -65,7 +65,7 @@ func (v *Set) site(id uint32) *site {
 			s.disk, s.queue = d, d.Gate.NewQueue(v.Account)
 		}
 	}
-	s.lost.Store(!s.disk.Condition().Present())
+	s.down.Store(!s.disk.Condition().Present())
 	s.dirty = writebehind.New(device{s}, v.tasks, v.now, v.after)
 	s.reprice()
 	sites := append(slices.Clone(*v.sites.Load()), s)
@@ -76,11 +76,11 @@ func (v *Set) site(id uint32) *site {
 func (s *site) id(f *File) backing.FileID { return backing.FileID{Volume: s.set.id, Inode: f.Number} }
 
 // responsive reports whether work that could be put off is worth starting on the site.
-func (s *site) responsive() bool { return !s.lost.Load() && s.disk.Condition().Health != disk.Hung }
+func (s *site) responsive() bool { return !s.down.Load() && s.disk.Condition().Health != disk.Hung }
 
 // enter waits for a turn on the site's device. Give it back with leave.
 func (s *site) enter(c *task.Caller, q *qos.Queue, w qos.Work) error {
-	if s.lost.Load() {
+	if s.down.Load() {
 		return syscall.EIO
 	}
 	s.set.host.NoteActivity()
@@ -96,9 +96,9 @@ func (s *site) enter(c *task.Caller, q *qos.Queue, w qos.Work) error {
 func (s *site) waitForTurn(c *task.Caller) error {
 	c.WillPark()
 	switch {
-	case c.Turn.Wait(func() bool { return s.lost.Load() || s.set.tasks.Gone(c) }):
+	case c.Turn.Wait(func() bool { return s.down.Load() || s.set.tasks.Gone(c) }):
 		return nil
-	case s.lost.Load():
+	case s.down.Load():
 		return syscall.EIO
 	}
 	return syscall.EINTR
@@ -123,7 +123,7 @@ func (s *site) inTurn(c *task.Caller, q *qos.Queue, w qos.Work, do func() error)
 func (v *Set) welcoming(bytes int64) (sites []*site) {
 	home := v.settings.Load().Home
 	for _, d := range v.host.Disks() {
-		if s := v.site(d.ID); d.Suits(v.site(home).disk) && d.Welcomes(bytes) && !s.lost.Load() {
+		if s := v.site(d.ID); d.Suits(v.site(home).disk) && d.Welcomes(bytes) && !s.down.Load() {
 			sites = append(sites, s)
 		}
 	}
@@ -161,9 +161,9 @@ func (v *Set) Review(d *disk.Disk, before, after *disk.Condition) {
 	s := v.site(d.ID)
 	switch {
 	case before.Present() && before.Mount != after.Mount:
-		s.lose()
+		s.takeDown()
 	case before.ReadOnly != after.ReadOnly:
-		v.closeHandles(func(f *File) bool { return f.currentSite() == s })
+		v.closeDataFiles(func(f *File) bool { return f.currentSite() == s })
 	}
 	if after.Stalled {
 		s.expireOpenNames()
@@ -171,8 +171,8 @@ func (v *Set) Review(d *disk.Disk, before, after *disk.Condition) {
 	if !after.Present() || after.Health == disk.Hung {
 		return
 	}
-	if s.lost.Load() {
-		s.regain()
+	if s.down.Load() {
+		s.bringUp()
 	}
 	s.deleteSoon()
 }
@@ -181,15 +181,15 @@ func (v *Set) Review(d *disk.Disk, before, after *disk.Condition) {
 func (v *Set) Abandon(d *disk.Disk) {
 	defer v.tasks.Contain(nil)
 	if v.tasks.Fault() == nil {
-		v.site(d.ID).lose()
+		v.site(d.ID).takeDown()
 	}
 }
 
-// lose takes the site out of service. What was not synced may be gone, so the next fsync says so.
-func (s *site) lose() {
+// takeDown takes the site out of service. What was not synced may be gone, so the next fsync says so.
+func (s *site) takeDown() {
 	v := s.set
 	s.unswept.Store(true)
-	s.lost.Store(true)
+	s.down.Store(true)
 	if !s.unsynced.empty() {
 		v.noteFailure(syscall.EIO)
 	}
@@ -210,15 +210,15 @@ func (s *site) lose() {
 	}
 	s.unsynced.clear()
 	v.commits.Unlock()
-	v.closeHandles(func(f *File) bool { return f.currentSite() == s })
+	v.closeDataFiles(func(f *File) bool { return f.currentSite() == s })
 }
 
-// regain puts a lost site back in service. If it cannot, the next review tries again.
-func (s *site) regain() {
+// bringUp puts the site back in service. If it cannot, the next review tries again.
+func (s *site) bringUp() {
 	if s.unswept.Load() {
-		// A file that was busy when the site was lost is still open on the old mount.
+		// A file that was busy when the site went down is still open on the old mount.
 		err := error(syscall.EBUSY)
-		if s.set.closeHandles(func(f *File) bool { return f.currentSite() == s }) {
+		if s.set.closeDataFiles(func(f *File) bool { return f.currentSite() == s }) {
 			err = s.sweep()
 		}
 		if err != nil {
@@ -231,7 +231,7 @@ func (s *site) regain() {
 		s.unswept.Store(false)
 	}
 	s.problem.Store(nil)
-	s.lost.Store(false)
+	s.down.Store(false)
 }
 
 // noteDurable says that the data files made before a moment have reached the disk.

@@ -22,7 +22,7 @@ func (v *Set) Quiesce() error {
 }
 
 // CloseDataFiles follows the end of all the volume's tasks.
-func (v *Set) CloseDataFiles() { v.closeHandles(func(*File) bool { return true }) }
+func (v *Set) CloseDataFiles() { v.closeDataFiles(func(*File) bool { return true }) }
 
 // NoteSynced precedes the last commit. synced says why what was written to a backing may not be durable,
 // or returns nil.
@@ -32,7 +32,7 @@ func (v *Set) NoteSynced(synced func(*disk.Disk) error) (err error) {
 			continue
 		}
 		if failed := synced(s.disk); failed != nil {
-			s.lost.Store(true)
+			s.down.Store(true)
 			s.unswept.Store(true)
 			if !s.unsynced.empty() {
 				err = errors.Join(err, fmt.Errorf("what it wrote to backing %q may not be durable: %w", s.disk.Name, failed))

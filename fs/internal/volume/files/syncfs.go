@@ -17,7 +17,7 @@ import (
 // unsyncedFiles is what a volume has written to a backing and not synced. A few files are known by
 // number. For more, syncing each would take longer than syncing the backing's whole file system.
 type unsyncedFiles struct {
-	mu     sync.Mutex
+	mu     sync.Mutex // guards the rest
 	inodes map[uint64]bool
 	// Writes to other files are only counted. They are durable once covered has reached others.
 	others, covered uint64
@@ -85,7 +85,7 @@ func (v *Set) Sync(c *task.Caller) error {
 		f.release(c)
 	}
 	for _, s := range *v.sites.Load() {
-		if !s.unsynced.empty() && !s.lost.Load() { // what a lost site had is a failure already
+		if !s.unsynced.empty() && !s.down.Load() { // what a site had when it went down is a failure already
 			err = cmp.Or(err, v.whileResponsive(c, s, s.syncAll))
 		}
 	}

@@ -69,19 +69,19 @@ func (f *File) Write(c *task.Caller, p []byte, off int64, mode WriteMode) (writt
 }
 
 func (f *File) write(c *task.Caller, s *site, p []byte, off int64, mode WriteMode) (count int, err error) {
-	if s.lost.Load() {
+	if s.down.Load() {
 		return 0, syscall.EIO
 	}
 	r := extent.Range{Start: off, End: off + int64(len(p))}
 	if m := f.move.Load(); m != nil {
-		if err := m.Admit(c); err != nil {
+		if err := m.Throttle(c); err != nil {
 			return 0, err
 		}
 	}
 	var work qos.Work
 	if mode.Direct = mode.Direct && (!s.disk.Real() || s.disk.Dir.Aligned(p, off)); mode.Direct {
 		work = f.Transfer(learn.Write, r)
-	} else if err := s.dirty.Admit(c, f); err != nil {
+	} else if err := s.dirty.Throttle(c, f); err != nil {
 		return 0, err
 	} else if page, cold := f.coldEdge(s, r); cold {
 		// Changing part of a page that the backing has not cached makes it read that page first.

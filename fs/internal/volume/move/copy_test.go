@@ -78,7 +78,7 @@ func TestACopyEndsUpLikeItsSourceWhateverIsWrittenMeanwhile(t *testing.T) {
 		for writer := range uint64(3) {
 			random := rand.New(rand.NewPCG(seed, writer))
 			writers.Go(func() {
-				for !done.Load() && m.Admit(task.Daemon()) == nil {
+				for !done.Load() && m.Throttle(task.Daemon()) == nil {
 					p, off := bytes.Repeat([]byte{byte(random.Uint32())}, 1+random.IntN(20_000)), random.Int64N(fileBytes-20_000)
 					r := m.Lock(extent.Range{Start: off, End: off + int64(len(p))})
 					if _, err := e.source.WriteAt(p, off, false); err != nil || m.Write(p, off) != nil {

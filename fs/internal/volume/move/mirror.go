@@ -131,8 +131,8 @@ func (m *Copy) Adopt() error {
 	return m.err
 }
 
-// Admit holds a writer back while the copy is trying to catch up with it.
-func (m *Copy) Admit(c *task.Caller) error {
+// Throttle holds a writer back while the copy is trying to catch up with it.
+func (m *Copy) Throttle(c *task.Caller) error {
 	return m.Tasks.AwaitCondition(c, &m.mu, &m.changed, func() bool { return m.limit == 0 || m.Tariff.Price(&m.dirty) <= m.limit })
 }
 

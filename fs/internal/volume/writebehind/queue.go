@@ -98,8 +98,8 @@ func (w *Queue[F]) Reprice(device, strict *learn.Traits) {
 // Bytes is how much is dirty. It never waits.
 func (w *Queue[F]) Bytes() int64 { return w.bytes.Load() }
 
-// Admit waits until n may dirty more.
-func (w *Queue[F]) Admit(c *task.Caller, n F) error {
+// Throttle waits until n may dirty more.
+func (w *Queue[F]) Throttle(c *task.Caller, n F) error {
 	if !w.crowded.Load() {
 		return nil
 	}

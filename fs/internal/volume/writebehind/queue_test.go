@@ -85,7 +85,7 @@ func TestAWriterIsHeldToTheDevicesPace(t *testing.T) {
 		const writes = 1000 // 10 s of the disk's time
 		f, start := new(file), time.Now()
 		for i := range int64(writes) {
-			if err := w.Admit(task.Daemon(), f); err != nil {
+			if err := w.Throttle(task.Daemon(), f); err != nil {
 				t.Fatal(err)
 			}
 			w.Add(f, pages(2*i+1, 1))
@@ -108,7 +108,7 @@ func TestASyncFlushesItsFileAndThenAllowsOnlyAResidue(t *testing.T) {
 		time.AfterFunc(time.Second, thaw)
 		start := time.Now()
 		for i := range int64(4) {
-			_ = w.Admit(task.Daemon(), synced)
+			_ = w.Throttle(task.Daemon(), synced)
 			w.Add(synced, pages(2*i+1, 1))
 		}
 		if took := time.Since(start); took != time.Second {

@@ -1,11 +1,15 @@
 // Package qos makes vsdfs's decisions: whose request a device serves next, which promises a device
 // can keep, and where data should live. It touches no file.
 //
-// Start at [Gate], which runs the scheduler of internal/sched in real time, and at [Share], the
-// rule for admission. A [Planner] places data. Package sim runs all three on a virtual clock.
+// Start at [Gate], which runs the scheduler of internal/sched in real time, and at package
+// admission. A [Planner] places data. Package sim runs all three on a virtual clock.
 package qos
 
-import "github.com/vsdfs/vsdfs/qos/internal/sched"
+import (
+	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos/admission"
+	"github.com/vsdfs/vsdfs/qos/internal/sched"
+)
 
 type (
 	// Work describes a request to a device.
@@ -31,3 +35,6 @@ const (
 	DataSync = sched.DataSync
 	Metadata = sched.Metadata
 )
+
+// Share is [admission.Share].
+func Share(reference, backing *learn.Model) float64 { return admission.Share(reference, backing) }

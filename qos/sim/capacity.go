@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 // maxTenants is where Capacity stops counting.
@@ -67,6 +68,33 @@ func Capacity(ctx context.Context, s Simulation, policy *qos.Policy) (Filling, e
 		f.fillMoving(*policy)
 	}
 	return f.Filling, t.err
+}
+
+// Admitted is how many copies of the tenants, in proportion to their weights and up to 5,000, the
+// daemon would guarantee if it chose their homes.
+func Admitted(s Simulation) (int, error) {
+	host, err := s.host()
+	if err != nil || len(s.Drives) == 0 || len(s.Tenants) == 0 {
+		return 0, err
+	}
+	var unused admission.Book
+	counts, promised := make([]int, len(s.Tenants)), map[string]float64{}
+	for n := range maxTenants {
+		kind := s.NextTenant(counts)
+		var offers []admission.Offer
+		for _, b := range host.Backings {
+			o := unused.Offer("", s.Tenants[kind].Reference, admission.Backing{Name: b.Name, Model: b.Model, FreeBytes: b.FreeBytes})
+			o.Promised = promised[b.Name]
+			offers = append(offers, o)
+		}
+		home := admission.Home(offers, 0)
+		if !home.Fits() {
+			return n, nil
+		}
+		counts[kind]++
+		promised[home.Backing] += home.Share
+	}
+	return maxTenants, nil
 }
 
 // NextTenant gives the index of the tenant that is due by the weights, after so many of each.
@@ -143,7 +171,7 @@ func (f *filler) fillMoving(policy qos.Policy) {
 func (f *filler) add(drive, kind int) {
 	v := qos.Volume{Name: strconv.Itoa(len(f.kinds)), Home: drive, Tiering: true, Overcommit: true}
 	for d, b := range f.host.Backings {
-		v.Stakes = append(v.Stakes, qos.Stake{Load: f.loads[kind][d], Share: qos.Share(f.simulation.Tenants[kind].Reference, b.Model)})
+		v.Stakes = append(v.Stakes, qos.Stake{Load: f.loads[kind][d], Share: admission.Share(f.simulation.Tenants[kind].Reference, b.Model)})
 	}
 	f.host.Volumes, f.kinds = append(f.host.Volumes, v), append(f.kinds, kind)
 	f.Tenants[drive][kind]++

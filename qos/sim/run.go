@@ -9,6 +9,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
 )
 
@@ -157,7 +158,7 @@ func (s *Simulation) house(clients []*client) error {
 		for j, c := range residents {
 			c.station, c.base = st, drive.Capacity()/int64(len(residents))*int64(j)&^(1<<20-1)
 			if q, ok := st.queuer.(referenceClock); ok {
-				promised += c.admit(q.device, qos.Share(c.Reference, drive.Model()), promised)
+				promised += c.admit(q.device, admission.Share(c.Reference, drive.Model()), promised)
 			}
 		}
 	}
@@ -169,7 +170,7 @@ func (c *client) admit(device *sched.Device, share, promised float64) float64 {
 	c.account = sched.NewAccount()
 	sched.SetPromise(c.account, 0, c.Reference, c.Strict)
 	c.queue = sched.NewQueue(c.account)
-	c.outcome.Share, c.outcome.Guaranteed = share, c.Reference != nil && promised+share <= 1
+	c.outcome.Share, c.outcome.Guaranteed = share, c.Reference != nil && admission.Fits(promised, share)
 	device.Admit(0, c.queue, sched.Admission{Guaranteed: c.outcome.Guaranteed, Share: share})
 	if !c.outcome.Guaranteed {
 		return 0

@@ -6,29 +6,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/fs"
-	"github.com/vsdfs/vsdfs/learn"
-	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
-// offerLocked says what b could give a volume, new or not, with the reference in c.
-func (d *Daemon) offerLocked(c fs.VolumeConfig, b fs.BackingStatus) admission.Offer {
-	free := b.FreeBytes
-	for _, v := range d.store.Volumes() {
-		if other := v.Config(); other.Backing == b.Name && other.Name != c.Name {
-			free = max(free-max(other.SizeBytes-v.Status().UsedBytes, 0), 0)
-		}
-	}
-	return admission.Offer{
-		Backing:    b.Name,
-		Share:      qos.Share(c.Reference, b.Model) * max(d.pricing.corrections[b.Name], 1),
-		Promised:   d.book.Promised(b.Device, c.Name),
-		FreeBytes:  free,
-		RandomRead: b.Model.Traits().Random[learn.Read],
-	}
+// offer says what b has left for a volume, new or not, with the reference in c.
+func (d *Daemon) offer(c fs.VolumeConfig, b fs.BackingStatus) admission.Offer {
+	return d.book.Load().Offer(c.Name, c.Reference, admissionBacking(b))
 }
 
 // offersLocked collects the offers of the backings that take new volumes unasked. Those that a reboot
@@ -38,7 +24,7 @@ func (d *Daemon) offersLocked(c fs.VolumeConfig) (offers []admission.Offer) {
 	lasting := slices.ContainsFunc(backings, func(b fs.BackingStatus) bool { return !b.Volatile })
 	for _, b := range backings {
 		if checkOpen(b) == nil && !b.Superseded && (!b.Volatile || !lasting) {
-			offers = append(offers, d.offerLocked(c, b))
+			offers = append(offers, d.offer(c, b))
 		}
 	}
 	return offers
@@ -66,7 +52,7 @@ func (d *Daemon) admitLocked(c fs.VolumeConfig) (string, error) {
 		if err := checkOpen(b); err != nil {
 			return "", err
 		}
-		candidates = []admission.Offer{d.offerLocked(c, b)}
+		candidates = []admission.Offer{d.offer(c, b)}
 	}
 	if len(candidates) == 0 {
 		return "", api.Errorf(api.NoSpace, "no backing takes new volumes: each is full, draining, out of order or used only with --backing; see 'vsdfs status', or add one with 'vsdfs backing add'")
@@ -79,28 +65,12 @@ func (d *Daemon) admitLocked(c fs.VolumeConfig) (string, error) {
 	if i := slices.IndexFunc(offers, admission.Offer.Fits); i >= 0 {
 		elsewhere = "use --backing " + offers[i].Backing
 	}
-	return "", d.refusalLocked(c, home, elsewhere)
-}
-
-// narrowlyMissesLocked reports whether a backing is of the reference's own class,
-// yet cannot guarantee it for every kind of request. The first volume on the
-// default backing then goes ahead without a guarantee: it has no neighbour to
-// harm, and its maker has not yet chosen a disk.
-func (d *Daemon) narrowlyMissesLocked(c fs.VolumeConfig, backing string) bool {
-	b, err := d.backing(backing)
-	if err != nil {
-		return false
-	}
-	const classSpread = 3
-	near := func(size int64, sequential bool) bool {
-		return b.Model.Typical(learn.Read, size, sequential, 1) <= classSpread*c.Reference.Typical(learn.Read, size, sequential, 1)
-	}
-	return !d.offerLocked(c, b).Fits() && near(4<<10, false) && near(1<<20, true)
+	return "", refusal(c, home, elsewhere)
 }
 
 // readmitLocked checks a volume's new configuration against the backings that it
-// uses. It returns the places that an overcommitted volume must give up for it.
-func (d *Daemon) readmitLocked(v *fs.Volume, c fs.VolumeConfig) (outgrown []admission.Place, err error) {
+// uses. It returns the claims that an overcommitted volume must give up for it.
+func (d *Daemon) readmitLocked(v *fs.Volume, c fs.VolumeConfig) (outgrown []admission.Claim, err error) {
 	before := v.Config()
 	if c.Reference == before.Reference && (c.Overcommit || !before.Overcommit) {
 		return nil, nil
@@ -110,24 +80,22 @@ func (d *Daemon) readmitLocked(v *fs.Volume, c fs.VolumeConfig) (outgrown []admi
 		if err != nil {
 			return nil, err
 		}
-		place := admission.Place{Volume: c.Name, Backing: name}
-		offer, held := d.offerLocked(c, b), d.book.Standings[place]
-		switch {
-		case offer.Fits(), held.Granted && offer.Share <= held.Share:
+		switch offer := d.offer(c, b); {
+		case offer.KeepsGrant():
 		case c.Overcommit:
-			outgrown = append(outgrown, place)
+			outgrown = append(outgrown, admission.Claim{Volume: c.Name, Backing: name})
 		default:
-			return nil, d.refusalLocked(c, offer, "move the volume to another backing")
+			return nil, refusal(c, offer, "move the volume to another backing")
 		}
 	}
 	return outgrown, nil
 }
 
-func (d *Daemon) refusalLocked(c fs.VolumeConfig, o admission.Offer, elsewhere string) error {
+func refusal(c fs.VolumeConfig, o admission.Offer, elsewhere string) error {
 	var why strings.Builder
 	fmt.Fprintf(&why, "%s needs up to %s of the time of backing %q", referenceName(c.Reference), units.Percent(o.Share), o.Backing)
-	if slowdown := d.pricing.corrections[o.Backing]; slowdown > 1 {
-		fmt.Fprintf(&why, " (now %.1f times slower than its model)", slowdown)
+	if o.Slowdown > 1 {
+		fmt.Fprintf(&why, " (now %.1f times slower than its model)", o.Slowdown)
 	}
 	if o.Promised > 0 {
 		fmt.Fprintf(&why, ", and %s is already promised", units.Percent(o.Promised))
@@ -145,10 +113,10 @@ func (d *Daemon) room(ctx context.Context, m api.Model) (api.Room, error) {
 	err = d.change(ctx, func() error {
 		for _, o := range d.offersLocked(fs.VolumeConfig{Reference: reference}) {
 			room.Backings = append(room.Backings, api.BackingRoom{
-				Backing: o.Backing, Share: o.Share, FreeShare: max(1-o.Promised, 0), Fits: o.Fits(), FreeBytes: o.FreeBytes,
+				Backing: o.Backing, Share: o.Share, FreeShare: max(1-o.Promised, 0), Fits: o.Fits(), FreeBytes: o.RoomBytes,
 			})
 			if o.Fits() {
-				room.Fits, room.FreeBytes = true, max(room.FreeBytes, o.FreeBytes)
+				room.Fits, room.FreeBytes = true, max(room.FreeBytes, o.RoomBytes)
 			}
 		}
 		return nil

@@ -132,7 +132,7 @@ func (d *Daemon) removeBacking(ctx context.Context, r api.Removal) (api.Losses, 
 	} else {
 		b.Files = 0 // they had left by then
 	}
-	d.settle(ctx)
+	d.updateBook(ctx)
 	return api.Losses{Files: b.Files}, nil
 }
 

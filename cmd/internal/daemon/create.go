@@ -6,6 +6,7 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 func (d *Daemon) createVolume(ctx context.Context, spec api.VolumeSpec) (api.Volume, error) {
@@ -61,7 +62,10 @@ func (d *Daemon) createLocked(ctx context.Context, c fs.VolumeConfig) (err error
 			return err
 		}
 		defer onFailure(undo)
-		c.Overcommit = c.Overcommit || d.narrowlyMissesLocked(c, defaultBacking)
+		// The first volume has no neighbour to harm, and its maker has not yet chosen a disk.
+		if b, err := d.backing(defaultBacking); err == nil && admission.NarrowlyMisses(c.Reference, b.Model) {
+			c.Overcommit = true
+		}
 	}
 	if c.Backing, err = d.admitLocked(c); err != nil {
 		return err
@@ -75,7 +79,7 @@ func (d *Daemon) createLocked(ctx context.Context, c fs.VolumeConfig) (err error
 	delete(d.mountProblems, c.Name)
 	d.mu.Unlock()
 	defer onFailure(func() { d.logFailedUndo(d.discard(v, true)) })
-	d.settleLocked() // before the first request can arrive
+	d.updateBookLocked() // before the first request can arrive
 	if c.Mounted {
 		if err := d.cover(v); err != nil {
 			return err

@@ -9,13 +9,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 // Config is what a daemon is started with.
@@ -36,17 +36,17 @@ type Daemon struct {
 
 	// changes is held for a change, which may wait on a disk, but not while data is synced or deleted.
 	// Methods whose names end in Locked need it. It is taken before mu.
-	changes  sync.Mutex
-	closed   bool
-	pricing  pricing
-	reserved map[*fs.Volume][]string // backings that moves under way are bound for
+	changes      sync.Mutex
+	closed       bool
+	storedGrants []admission.Claim       // the order of guarantees in the state folder
+	reserved     map[*fs.Volume][]string // backings that moves under way are bound for
 
-	changed atomic.Uint64 // counts the changes
+	book    atomic.Pointer[admission.Book] // replaced only during a change
+	changed atomic.Uint64                  // counts the changes
 
 	// mu is held only briefly, so that status answers whatever hangs.
 	mu            sync.Mutex
 	starting      bool
-	book          *admission.Book   // written under both locks
 	mountProblems map[string]string // by volume
 	hiding        map[string]bool   // the volumes whose mount points had files in them
 	volumeSeries  map[string]*monitor.VolumeSeries
@@ -82,7 +82,7 @@ func Open(c Config) (*Daemon, error) {
 	if d.tiering, err = tiering.New(store, guarantor{d}, c.Policy, c.Log); err != nil {
 		return nil, errors.Join(err, store.Close())
 	}
-	d.settleLocked()
+	d.updateBookLocked()
 	return d, nil
 }
 
@@ -119,13 +119,13 @@ func (d *Daemon) change(ctx context.Context, apply func() error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	d.settleLocked()
-	defer d.settleLocked()
+	d.updateBookLocked()
+	defer d.updateBookLocked()
 	defer d.changed.Add(1)
 	return apply()
 }
 
-// settle brings the guarantees up to date after work that was too long to be done as a change.
-func (d *Daemon) settle(ctx context.Context) {
+// updateBook brings the guarantees up to date after work that was too long to be done as a change.
+func (d *Daemon) updateBook(ctx context.Context) {
 	_ = d.change(context.WithoutCancel(ctx), func() error { return nil }) // it fails only once the daemon has closed
 }

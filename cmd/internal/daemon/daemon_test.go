@@ -10,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn"
 )
 
@@ -149,30 +148,5 @@ func TestARefusedFirstVolumeLeavesNoBacking(t *testing.T) {
 	_, statErr := os.Stat(filepath.Join(state, defaultBackingDir))
 	if api.KindOf(err) != api.NotAdmitted || statErr == nil || len(d.Status().Backings) > 0 {
 		t.Errorf("got %v, with backings %v", err, d.Status().Backings)
-	}
-}
-
-func TestCorrectionFollowsInSteps(t *testing.T) {
-	var current float64
-	for _, step := range [][2]float64{{0.2, 1}, {1.08, 1}, {1.5, 1.5}, {1.6, 1.5}, {1.4, 1.5}, {3, 3}, {1.12, 1.12}, {1.04, 1}} {
-		if current = correction(current, step[0]); current != step[1] {
-			t.Fatalf("at a slowdown of %v the correction is %v, want %v", step[0], current, step[1])
-		}
-	}
-}
-
-func TestOnlyANarrowMissIsLetThrough(t *testing.T) {
-	state, dir := t.TempDir(), t.TempDir()
-	d, _ := open(t, state)
-	addBacking(t, d, "disk", dir, bounds("1000"))
-	for iops, want := range map[string]bool{"500": false, "2000": true, "10000": false} {
-		reference, err := loadReference(*bounds(iops))
-		check(t, err)
-		if got := d.narrowlyMissesLocked(fs.VolumeConfig{Reference: reference}, "disk"); got != want {
-			t.Errorf("%s IOPS on a disk of 1000: %v", iops, got)
-		}
-	}
-	if d.narrowlyMissesLocked(fs.VolumeConfig{}, "disk") {
-		t.Error("a best-effort volume always fits")
 	}
 }

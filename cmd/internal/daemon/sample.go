@@ -23,8 +23,8 @@ func (d *Daemon) watch(ctx context.Context) {
 	for tick := 0; ; tick++ {
 		if idle.due(tick, d.store.Activity()+d.changed.Load()) {
 			idle.note(d.sample(time.Now()))
-			if d.changes.TryLock() { // otherwise the change under way settles them
-				d.settleLocked()
+			if d.changes.TryLock() { // otherwise the change under way updates the book
+				d.updateBookLocked()
 				d.changes.Unlock()
 			}
 			if tick%verdictTicks == 0 {

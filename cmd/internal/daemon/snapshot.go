@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 // Snapshot is the state of volumes and backings, with the counters behind it.
@@ -94,6 +94,7 @@ func (d *Daemon) snapshotOf(volumes ...*fs.Volume) Snapshot {
 func (d *Daemon) describeBacking(b fs.BackingStatus) api.Backing {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	promised, demanded := d.book.Load().Shares(b.Device)
 	return api.Backing{
 		Name:       b.Name,
 		Dir:        b.Dir,
@@ -110,8 +111,8 @@ func (d *Daemon) describeBacking(b fs.BackingStatus) api.Backing {
 		UsedBytes:  b.UsedBytes,
 		FreeBytes:  b.FreeBytes,
 		Files:      b.Files,
-		Promised:   d.book.Promised(b.Device, ""),
-		Demanded:   d.book.Demanded(b.Device),
+		Promised:   promised,
+		Demanded:   demanded,
 		Slowdown:   b.Slowdown,
 		Recent:     d.backingSeries[b.Name].Recent(),
 		Dump:       api.Dump{Time: b.Dump.Time, LagSeconds: b.Dump.Lag.Seconds(), Problem: b.Dump.Problem},
@@ -144,8 +145,9 @@ func (d *Daemon) describeVolume(c fs.VolumeConfig, s fs.VolumeStatus) api.Volume
 		Guaranteed: true,
 		Recent:     d.volumeSeries[c.Name].Recent(),
 	}
+	book := d.book.Load()
 	for _, name := range usedBackings(c, s) {
-		standing, footprint := d.book.Standings[admission.Place{Volume: c.Name, Backing: name}], s.Backings[name]
+		standing, footprint := book.Standings[admission.Claim{Volume: c.Name, Backing: name}], s.Backings[name]
 		v.Guaranteed = v.Guaranteed && standing.Guaranteed
 		v.Placements = append(v.Placements, api.Placement{
 			Backing: name, Bytes: footprint.Bytes, Files: footprint.Files, Share: standing.Share, Guaranteed: standing.Guaranteed,

@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 // statusMoves is how many ended moves status shows.
@@ -43,11 +43,7 @@ func (d *Daemon) latestMoves() []api.Move {
 // guarantor is the daemon as moves see it.
 type guarantor struct{ *Daemon }
 
-func (d guarantor) Book() *admission.Book {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.book
-}
+func (d guarantor) Offer(c fs.VolumeConfig, b fs.BackingStatus) admission.Offer { return d.offer(c, b) }
 
 func (d guarantor) Reserve(ctx context.Context, volume, backing string) (guaranteed bool, release func(), err error) {
 	err = d.change(ctx, func() error {
@@ -56,8 +52,8 @@ func (d guarantor) Reserve(ctx context.Context, volume, backing string) (guarant
 			return err
 		}
 		d.reserved[v] = append(d.reserved[v], backing)
-		d.settleLocked()
-		guaranteed = v.Config().Reference == nil || d.book.Standings[admission.Place{Volume: volume, Backing: backing}].Guaranteed
+		d.updateBookLocked()
+		guaranteed = v.Config().Reference == nil || d.book.Load().Standings[admission.Claim{Volume: volume, Backing: backing}].Guaranteed
 		release = func() {
 			// It fails only once the daemon has closed.
 			_ = d.change(context.WithoutCancel(ctx), func() error { return d.unreserveLocked(v, backing) })
@@ -82,15 +78,4 @@ func (d guarantor) Rehome(ctx context.Context, volume, backing string) error {
 		return v.Reconfigure(c)
 	})
 	return err
-}
-
-// claimedBackingsLocked lists the backings that a volume uses, then those that its moves have reserved.
-func (d *Daemon) claimedBackingsLocked(v *fs.Volume) []string {
-	names := usedBackings(v.Config(), v.Status())
-	for _, name := range d.reserved[v] {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
 }

@@ -57,7 +57,7 @@ func (d *Daemon) setVolume(ctx context.Context, change api.VolumeChange) (api.Vo
 		if err := v.Reconfigure(c); err != nil {
 			return err
 		}
-		d.settleFromLocked(d.book.Ledger.Without(outgrown...))
+		d.updateBookLocked(outgrown...)
 		d.log.Info("volume changed", "volume", c.Name, "reference", referenceName(c.Reference), "strict", c.Strict,
 			"overcommit", c.Overcommit, "tiering", c.Tiering, "size_bytes", c.SizeBytes, "inodes", c.Inodes)
 		return nil
@@ -113,7 +113,7 @@ func (d *Daemon) deleteVolume(ctx context.Context, r api.Removal) (api.Nothing, 
 	if err := v.Unmount(); v.Status().Mounted && err != nil { // whether its data is durable matters no more
 		return api.Nothing{}, err
 	}
-	defer d.settle(ctx)
+	defer d.updateBook(ctx)
 	if err := d.discard(v, r.Force); err != nil {
 		if s.Mounted {
 			d.logFailedUndo(v.Mount())

@@ -5,11 +5,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/fs"
-	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 // Drain closes a backing to new files, and moves its files and the homes of its volumes away.
@@ -176,7 +175,7 @@ func (m *Manager) settleOn(ctx context.Context, j *job, source string, b batch) 
 func (m *Manager) ranked(c fs.VolumeConfig, outlets []fs.BackingStatus, bytes int64) (ranked []fs.BackingStatus) {
 	var offers []admission.Offer
 	for _, b := range outlets {
-		offers = append(offers, m.offer(c, b))
+		offers = append(offers, m.guarantor.Offer(c, b))
 	}
 	for len(offers) > 0 {
 		best := slices.IndexFunc(offers, func(o admission.Offer) bool { return o.Backing == c.Backing && o.Fits() })
@@ -187,11 +186,4 @@ func (m *Manager) ranked(c fs.VolumeConfig, outlets []fs.BackingStatus, bytes in
 		offers, outlets = slices.Delete(offers, best, best+1), slices.Delete(outlets, best, best+1)
 	}
 	return ranked
-}
-
-func (m *Manager) offer(c fs.VolumeConfig, b fs.BackingStatus) admission.Offer {
-	return admission.Offer{
-		Backing: b.Name, Share: qos.Share(c.Reference, b.Model) * max(b.Slowdown, 1),
-		Promised: m.guarantor.Book().Promised(b.Device, c.Name), FreeBytes: b.FreeBytes, RandomRead: b.Model.Traits().Random[0],
-	}
 }

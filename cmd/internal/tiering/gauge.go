@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/forecast"
 	"github.com/vsdfs/vsdfs/fs"
@@ -30,7 +29,6 @@ type gauges struct {
 	at      time.Time
 	host    *qos.Host // never changed once it is here
 	volumes map[*fs.Volume]*gauge
-	shares  map[[2]*learn.Model]float64
 }
 
 // A gauge holds one volume's rates, which fade with the planner's patience.
@@ -102,16 +100,16 @@ func (gs *gauges) read(now time.Time) *qos.Host {
 	gs.mu.Lock()
 	defer gs.mu.Unlock()
 	m, host := gs.manager, new(qos.Host)
-	book := m.guarantor.Book()
-	for _, b := range m.store.Backings() {
-		health := api.Health(b.Health)
+	backings := m.store.Backings()
+	for _, b := range backings {
+		health, offer := api.Health(b.Health), m.guarantor.Offer(fs.VolumeConfig{}, b)
 		host.Backings = append(host.Backings, qos.Backing{
 			Name: b.Name, Device: b.Device, Model: b.Model, Slowdown: b.Slowdown,
 			Readable: health.Serves(), Writable: health == api.Healthy && !b.Draining,
-			FreeBytes: b.FreeBytes, TotalBytes: b.TotalBytes, Promised: book.Promised(b.Device, ""),
+			FreeBytes: offer.FreeBytes, TotalBytes: b.TotalBytes, Promised: offer.Promised,
 		})
 	}
-	volumes, shares := map[*fs.Volume]*gauge{}, map[[2]*learn.Model]float64{}
+	volumes := map[*fs.Volume]*gauge{}
 	for _, v := range m.store.Volumes() {
 		g, status := gs.volumes[v], v.Status()
 		if g == nil {
@@ -121,53 +119,41 @@ func (gs *gauges) read(now time.Time) *qos.Host {
 			g.update(v, status, elapsed, m.policy.Patience)
 		}
 		volumes[v] = g
-		if volume := gs.describe(host, book, v.Config(), status, g, shares); volume.Home >= 0 {
-			for i, b := range host.Backings {
-				volume.Stakes[i].Barred = !v.Suits(b.Name)
-			}
+		if volume := m.describe(host, backings, v, status, g); volume.Home >= 0 {
 			host.Volumes = append(host.Volumes, volume)
 		}
 	}
-	gs.at, gs.host, gs.volumes, gs.shares = now, host, volumes, shares
+	gs.at, gs.host, gs.volumes = now, host, volumes
 	return host
 }
 
-func (gs *gauges) describe(host *qos.Host, book *admission.Book, c fs.VolumeConfig, s fs.VolumeStatus, g *gauge, shares map[[2]*learn.Model]float64) qos.Volume {
-	standing := func(backing string) admission.Standing {
-		return book.Standings[admission.Place{Volume: c.Name, Backing: backing}]
-	}
-	v := qos.Volume{
-		Name: c.Name, Tiering: c.Tiering, BestEffort: c.Reference == nil, Overcommit: c.Overcommit,
-		Guaranteed: c.Reference != nil && (!c.Overcommit || standing(c.Backing).Guaranteed),
-		Home:       slices.IndexFunc(host.Backings, func(b qos.Backing) bool { return b.Name == c.Backing }),
-	}
-	traffic := g.traffic
-	if v.BestEffort {
+// describe gives the planner's view of a volume. The host's backings are those in backings.
+func (m *Manager) describe(host *qos.Host, backings []fs.BackingStatus, v *fs.Volume, s fs.VolumeStatus, g *gauge) qos.Volume {
+	c, traffic := v.Config(), g.traffic
+	view := qos.Volume{Name: c.Name, Home: -1, Tiering: c.Tiering, BestEffort: c.Reference == nil, Overcommit: c.Overcommit}
+	if view.BestEffort {
 		traffic.Reference = 0
 	} else {
 		traffic.Syncs = g.syncs(c.Reference)
 	}
 	for i, load := range host.Price(traffic) {
-		b := &host.Backings[i]
-		pair := [2]*learn.Model{c.Reference, b.Model}
-		share, known := gs.shares[pair]
-		if !known {
-			share = qos.Share(c.Reference, b.Model)
+		b, offer := backings[i], m.guarantor.Offer(c, backings[i])
+		if b.Name == c.Backing {
+			view.Home, view.Guaranteed = i, !view.BestEffort && (!c.Overcommit || offer.Guaranteed)
 		}
-		shares[pair] = share
 		stake := qos.Stake{
 			Bytes: s.Backings[b.Name].Bytes, Files: s.Backings[b.Name].Files, Load: load, Busy: g.busy[b.Name],
-			Share: share * max(b.Slowdown, 1), Granted: standing(b.Name).Guaranteed,
+			Share: offer.Share, Granted: offer.Guaranteed, Barred: !v.Suits(b.Name),
 		}
-		if pair := gs.manager.pair(g.source, b.Name); pair != nil && load > 0 {
+		if pair := m.pair(g.source, b.Name); pair != nil && load > 0 {
 			if seconds, _, ok := forecast.FitnessSeconds(pair, traffic.Sample); ok {
 				stake.Correction = seconds / (traffic.SecondsOn(b.Model) * max(b.Slowdown, 1))
 				stake.Load *= stake.Correction
 			}
 		}
-		v.Stakes = append(v.Stakes, stake)
+		view.Stakes = append(view.Stakes, stake)
 	}
-	return v
+	return view
 }
 
 // latest returns a reading that is no older than age.

@@ -8,11 +8,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn/fitness"
 	"github.com/vsdfs/vsdfs/qos"
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 const (
@@ -23,8 +23,8 @@ const (
 
 // A Guarantor keeps the book of guarantees.
 type Guarantor interface {
-	// Book waits for nothing. The others wait for any change under way.
-	Book() *admission.Book
+	// Offer says what a backing has left for a volume. It waits for nothing; the others may.
+	Offer(fs.VolumeConfig, fs.BackingStatus) admission.Offer
 	// Reserve claims a volume's share of a backing until release is called, as if it had files there.
 	// It reports whether the volume is then guaranteed there, or needs no guarantee.
 	Reserve(ctx context.Context, volume, backing string) (guaranteed bool, release func(), err error)

@@ -125,7 +125,7 @@ func (m *Manager) Predict(ctx context.Context, q api.Question) (api.Prediction, 
 		return api.Prediction{}, api.NoBacking(q.Backing)
 	}
 	p := forecast.Predict(c)
-	p.Volume, p.Backing, p.Fits = q.Volume, q.Backing, config.Reference != nil && m.offer(config, target).Fits()
+	p.Volume, p.Backing, p.Fits = q.Volume, q.Backing, config.Reference != nil && m.guarantor.Offer(config, target).Fits()
 	if stale {
 		p.Notes = append(p.Notes, fmt.Sprintf("it is nearly idle now, so this goes by its last %d requests", p.Requests))
 	}

@@ -3,6 +3,8 @@ package plan
 import (
 	"maps"
 	"slices"
+
+	"github.com/vsdfs/vsdfs/qos/admission"
 )
 
 const (
@@ -72,7 +74,6 @@ func (r *room) hasSpace(b int, bytes int64) bool { return r.above(b, fillLimit)+
 // An overcommitted volume is judged by its present work if that runs faster on b. Otherwise there is
 // nothing to gain by a risk, or no work to go by, and b must be able to stand the worst.
 func (r *room) hasTime(v *Volume, b int, load float64, faster bool) bool {
-	const rounding = 1e-9
 	s, device := v.Stakes[b], r.host.Backings[b].Device
 	switch {
 	case v.BestEffort:
@@ -82,9 +83,9 @@ func (r *room) hasTime(v *Volume, b int, load float64, faster bool) bool {
 	case v.Overcommit && faster:
 		return true
 	case v.Guaranteed:
-		return s.Granted || r.entered[entry{v, b}] || r.promised[device]+s.Share <= 1+rounding
+		return s.Granted || r.entered[entry{v, b}] || admission.Fits(r.promised[device], s.Share)
 	}
-	return s.Share <= 1 || b == v.Home
+	return admission.Fits(0, s.Share) || b == v.Home
 }
 
 // enter books v's bytes, load and share on b.

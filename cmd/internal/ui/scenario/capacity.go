@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/admission"
-	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 	"github.com/vsdfs/vsdfs/qos/sim"
 )
@@ -26,7 +24,7 @@ func (s *Scenario) count(ctx context.Context, r *Result, progress func(float64))
 		}
 		m := Mix{Name: strings.Join(parts, ", ")}
 		var err error
-		if m.Guaranteed, err = admitted(setup); err != nil {
+		if m.Guaranteed, err = sim.Admitted(setup); err != nil {
 			return err
 		}
 		setup.Progress = step(progress, 2*i, 2*len(s.mixes))
@@ -55,35 +53,4 @@ func fill(ctx context.Context, setup sim.Simulation, policy *qos.Policy) (Fillin
 		f.Placement[setup.Drives[drive].Name] = byName
 	}
 	return f, err
-}
-
-// admitted is how many tenants of the mix the daemon would guarantee, choosing their homes itself.
-func admitted(setup sim.Simulation) (int, error) {
-	offers := make([][]admission.Offer, len(setup.Tenants))
-	for _, d := range setup.Drives {
-		drive, err := learn.NewDrive(d.Spec, 0)
-		if err != nil {
-			return 0, err
-		}
-		for kind, t := range setup.Tenants {
-			offers[kind] = append(offers[kind], admission.Offer{
-				Backing: d.Name, Share: qos.Share(t.Reference, drive.Model()),
-				FreeBytes: drive.Capacity(), RandomRead: drive.Model().Traits().Random[learn.Read],
-			})
-		}
-	}
-	counts, promised := make([]int, len(setup.Tenants)), map[string]float64{}
-	for n := range maxTenants {
-		kind := setup.NextTenant(counts)
-		for i := range offers[kind] {
-			offers[kind][i].Promised = promised[offers[kind][i].Backing]
-		}
-		home := admission.Home(offers[kind], 0)
-		if !home.Fits() {
-			return n, nil
-		}
-		counts[kind]++
-		promised[home.Backing] += home.Share
-	}
-	return maxTenants, nil
 }

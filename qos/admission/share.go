@@ -1,12 +1,18 @@
-package qos
+package admission
 
 import (
+	"math"
+
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
 )
 
-// slotDepth is about as many requests as a slot keeps in flight on each actuator of a shared device.
-const slotDepth = 4
+const (
+	// slotDepth is about as many requests as a slot keeps in flight on each actuator of a shared device.
+	slotDepth = 4
+	// correctionStep is how far a backing's slowdown must move before shares follow it.
+	correctionStep = 0.1
+)
 
 // Share is the part of a backing that a volume with the given reference may need at worst: the
 // largest ratio of backing time to reference time over the kinds of request. A device keeps the
@@ -44,4 +50,32 @@ func patternShare(reference, backing *learn.Model, op learn.Op, size int64, sequ
 		return alone
 	}
 	return ratio(max(depth, traits.Depth))
+}
+
+// Fits reports whether a device that has promised so much can promise share too.
+func Fits(promised, share float64) bool {
+	const rounding = 1e-9
+	return share == 0 || promised+share <= 1+rounding
+}
+
+// NarrowlyMisses reports whether an unused backing is of the reference's own class, yet cannot
+// guarantee it for every kind of request.
+func NarrowlyMisses(reference, backing *learn.Model) bool {
+	near := func(size int64, sequential bool) bool {
+		return backing.Typical(learn.Read, size, sequential, 1) <= classSpread*reference.Typical(learn.Read, size, sequential, 1)
+	}
+	return !Fits(0, Share(reference, backing)) && near(4<<10, false) && near(1<<20, true)
+}
+
+// correction is the factor on a backing's shares. It follows the slowdown in
+// steps, so that guarantees do not flicker, and only upward from the model: that
+// today's requests are cheap says nothing of the worst case.
+func correction(current, slowdown float64) float64 {
+	switch {
+	case slowdown < 1+correctionStep/2:
+		return 1
+	case math.Abs(slowdown/max(current, 1)-1) < correctionStep:
+		return max(current, 1)
+	}
+	return slowdown
 }

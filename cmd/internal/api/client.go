@@ -68,7 +68,7 @@ func (c *Client) post(ctx context.Context, path string, in, out any) error {
 		case event.Progress != nil:
 			Report(ctx, *event.Progress)
 		case event.Output != nil:
-			if err := Output(ctx, event.Output); err != nil {
+			if _, err := Output(ctx).Write(event.Output); err != nil {
 				return Errorf(Failed, "cannot keep what the daemon sent: %v", err)
 			}
 		case event.Result != nil:

@@ -34,16 +34,6 @@ func Errorf(kind Kind, format string, args ...any) error {
 	return &Error{kind, fmt.Sprintf(format, args...)}
 }
 
-// NoVolume is the error for a name that no volume has.
-func NoVolume(name string) error {
-	return Errorf(NotFound, "there is no volume %q; 'vsdfs volume list' shows them", name)
-}
-
-// NoBacking is the error for a name that no backing has.
-func NoBacking(name string) error {
-	return Errorf(NotFound, "there is no backing %q; 'vsdfs backing list' shows them", name)
-}
-
 // KindOf gives the kind of err: Failed if it has none, and "" for nil.
 func KindOf(err error) Kind {
 	if err == nil {

@@ -41,10 +41,10 @@ func WithOutput(ctx context.Context, w io.Writer) context.Context {
 	return context.WithValue(ctx, outputKey{}, w)
 }
 
-// Output passes data to whoever asked for output on ctx. Unlike Report it drops nothing, and so may block.
-func Output(ctx context.Context, data []byte) (err error) {
+// Output returns the writer that WithOutput put in ctx. Unlike Report it drops nothing, and so may block.
+func Output(ctx context.Context) io.Writer {
 	if w, ok := ctx.Value(outputKey{}).(io.Writer); ok {
-		_, err = w.Write(data)
+		return w
 	}
-	return err
+	return io.Discard
 }

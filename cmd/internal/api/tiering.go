@@ -52,18 +52,18 @@ type Moves struct {
 
 // Move is one order, or one decision of the planner. It names no file, since a web page may show it.
 type Move struct {
-	ID        int       `json:"id"`
-	Kind      MoveKind  `json:"kind"`
-	Automatic bool      `json:"automatic"`
-	Volume    string    `json:"volume,omitempty"` // empty for a drain
-	Inode     uint64    `json:"inode,omitempty"`  // if it is one file
-	From      string    `json:"from,omitempty"`   // empty: wherever the files are
-	To        string    `json:"to,omitempty"`     // empty: wherever there is room
-	Reason    string    `json:"reason"`
-	Saving    float64   `json:"saving,omitempty"` // expected device seconds a second
-	State     MoveState `json:"state"`
-	Error     string    `json:"error,omitempty"`
-	Notes     []string  `json:"notes,omitempty"` // what the operator should know of the result
+	ID        int      `json:"id"`
+	Kind      string   `json:"kind"`
+	Automatic bool     `json:"automatic"`
+	Volume    string   `json:"volume,omitempty"` // empty for a drain
+	Inode     uint64   `json:"inode,omitempty"`  // if it is one file
+	From      string   `json:"from,omitempty"`   // empty: wherever the files are
+	To        string   `json:"to,omitempty"`     // empty: wherever there is room
+	Reason    string   `json:"reason"`
+	Saving    float64  `json:"saving,omitempty"` // expected device seconds a second
+	State     string   `json:"state"`
+	Error     string   `json:"error,omitempty"`
+	Notes     []string `json:"notes,omitempty"` // what the operator should know of the result
 
 	Files      int64     `json:"files"`
 	FilesMoved int64     `json:"files_moved"`
@@ -73,25 +73,19 @@ type Move struct {
 	Ended      time.Time `json:"ended,omitzero"`
 }
 
-// MoveKind is what a move moves.
-type MoveKind string
-
 // The kinds of move.
 const (
-	OfFiles   MoveKind = "files"
-	OfVolume  MoveKind = "volume"
-	OfBacking MoveKind = "drain"
+	OfFiles   = "files"
+	OfVolume  = "volume"
+	OfBacking = "drain"
 )
-
-// MoveState is how far a move has come.
-type MoveState string
 
 // The states of a move.
 const (
-	Moving        MoveState = "moving"
-	Moved         MoveState = "done"
-	MoveFailed    MoveState = "failed"
-	MoveCancelled MoveState = "cancelled"
+	Moving        = "moving"
+	Moved         = "done"
+	MoveFailed    = "failed"
+	MoveCancelled = "cancelled"
 )
 
 // MoveID picks a move.

@@ -148,7 +148,7 @@ func (d *Daemon) backing(name string) (fs.BackingStatus, error) {
 	backings := d.store.Backings()
 	i := slices.IndexFunc(backings, func(b fs.BackingStatus) bool { return b.Name == name })
 	if i < 0 {
-		return fs.BackingStatus{}, api.NoBacking(name)
+		return fs.BackingStatus{}, api.Errorf(api.NotFound, "there is no backing %q; 'vsdfs backing list' shows them", name)
 	}
 	return backings[i], nil
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
 	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
-	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/fs/tiering"
 	"github.com/vsdfs/vsdfs/qos"
 	"github.com/vsdfs/vsdfs/qos/admission"
 )

@@ -14,7 +14,7 @@ import (
 func (d *Daemon) listLostFiles(ctx context.Context, n api.Named) ([]api.LostFile, error) {
 	volumes, files := d.store.Volumes(), []api.LostFile{}
 	if n.Name != "" {
-		v, err := d.volume(n.Name)
+		v, err := d.store.Volume(n.Name)
 		if err != nil {
 			return nil, err
 		}

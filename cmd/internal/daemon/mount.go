@@ -129,7 +129,7 @@ func (d *Daemon) uncover(volume, dir string) {
 }
 
 func (d *Daemon) unmountVolume(ctx context.Context, n api.Named) (api.Volume, error) {
-	v, err := d.volume(n.Name)
+	v, err := d.store.Volume(n.Name)
 	if err != nil {
 		return api.Volume{}, err
 	}

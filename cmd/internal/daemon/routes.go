@@ -9,6 +9,7 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon/control"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/fs/tiering"
 )
 
 // Routes gives the handlers of the control socket.
@@ -49,6 +50,8 @@ func query[Out any](get func() Out) func(context.Context, api.Nothing) (Out, err
 func withKind(err error) error {
 	var kind api.Kind
 	switch {
+	case errors.Is(err, tiering.ErrInvalid):
+		kind = api.Invalid
 	case errors.Is(err, fs.ErrNotFound):
 		kind = api.NotFound
 	case errors.Is(err, fs.ErrExists):

@@ -7,7 +7,6 @@ import (
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon/monitor"
-	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
 	"github.com/vsdfs/vsdfs/cmd/internal/version"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos/admission"
@@ -18,9 +17,8 @@ import (
 type Snapshot struct {
 	Volumes  []VolumeState
 	Backings []BackingState
-	NotReady string           // why not every volume is mounted that should be, or ""
-	Problem  string           // trouble with the state disk, or ""
-	Tiering  *tiering.Manager // for the matrix and the record of moves
+	NotReady string // why not every volume is mounted that should be, or ""
+	Problem  string // trouble with the state disk, or ""
 }
 
 // VolumeState is one volume of a Snapshot.
@@ -66,7 +64,7 @@ func (d *Daemon) Status() api.Status {
 }
 
 func (d *Daemon) snapshotOf(volumes ...*fs.Volume) Snapshot {
-	s := Snapshot{Tiering: d.tiering, Problem: d.store.Problem()}
+	s := Snapshot{Problem: d.store.Problem()}
 	d.mu.Lock()
 	starting := d.starting
 	d.mu.Unlock()
@@ -81,7 +79,7 @@ func (d *Daemon) snapshotOf(volumes ...*fs.Volume) Snapshot {
 	for _, volume := range volumes {
 		c, status := volume.Config(), volume.Status()
 		v := d.describeVolume(c, status)
-		v.Promise = monitor.Judge(v, backings)
+		v.Promise = monitor.Promise(v, backings)
 		if c.Mounted && !v.Mounted && !starting {
 			v.Problem = cmp.Or(v.Problem, fmt.Sprintf("it was unmounted from outside; run 'vsdfs volume mount %s'", v.Name))
 			s.NotReady = cmp.Or(s.NotReady, fmt.Sprintf("volume %q is not mounted: %s", v.Name, v.Problem))

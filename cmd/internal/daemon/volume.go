@@ -9,14 +9,6 @@ import (
 	"github.com/vsdfs/vsdfs/fs"
 )
 
-func (d *Daemon) volume(name string) (*fs.Volume, error) {
-	v, err := d.store.Volume(name)
-	if err != nil {
-		return nil, api.NoVolume(name)
-	}
-	return v, nil
-}
-
 func (d *Daemon) getVolume(_ context.Context, n api.Named) (api.Volume, error) {
 	return d.outcome(n.Name, nil)
 }
@@ -26,7 +18,7 @@ func (d *Daemon) outcome(name string, err error) (api.Volume, error) {
 	if err != nil {
 		return api.Volume{}, err
 	}
-	v, err := d.volume(name)
+	v, err := d.store.Volume(name)
 	if err != nil {
 		return api.Volume{}, err
 	}
@@ -36,7 +28,7 @@ func (d *Daemon) outcome(name string, err error) (api.Volume, error) {
 // changeVolume applies a change to an existing volume, and describes the result.
 func (d *Daemon) changeVolume(ctx context.Context, name string, apply func(*fs.Volume) error) (api.Volume, error) {
 	return d.outcome(name, d.change(ctx, func() error {
-		v, err := d.volume(name)
+		v, err := d.store.Volume(name)
 		if err != nil {
 			return err
 		}
@@ -93,7 +85,7 @@ func assign[T any](setting, value *T) {
 }
 
 func (d *Daemon) syncVolume(ctx context.Context, n api.Named) (api.Nothing, error) {
-	v, err := d.volume(n.Name)
+	v, err := d.store.Volume(n.Name)
 	if err == nil {
 		err = v.Sync(ctx)
 	}
@@ -101,7 +93,7 @@ func (d *Daemon) syncVolume(ctx context.Context, n api.Named) (api.Nothing, erro
 }
 
 func (d *Daemon) deleteVolume(ctx context.Context, r api.Removal) (api.Nothing, error) {
-	v, err := d.volume(r.Name)
+	v, err := d.store.Volume(r.Name)
 	if err != nil {
 		return api.Nothing{}, err
 	}

@@ -21,23 +21,23 @@ var (
 )
 
 // NewRegistry gathers the daemon's metrics, and those of Go and of the process.
-func NewRegistry(snapshot func() daemon.Snapshot) *prometheus.Registry {
+func NewRegistry(d *daemon.Daemon) *prometheus.Registry {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
-		collector(snapshot),
+		collector{d},
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
 	return registry
 }
 
-type collector func() daemon.Snapshot
+type collector struct{ *daemon.Daemon }
 
 // Describe sends nothing, since the series come and go with volumes and backings.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
-	s, out := snapshot(), sink(metrics)
+func (d collector) Collect(metrics chan<- prometheus.Metric) {
+	s, out := d.Snapshot(), sink(metrics)
 	out.gauge(buildInfo, 1, version.String(), runtime.Version())
 	out.flag(ready, s.NotReady == "")
 	out.flag(stateHealthy, s.Problem == "")
@@ -47,7 +47,7 @@ func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
 	for _, b := range s.Backings {
 		out.backing(b)
 	}
-	out.tiering(s.Tiering)
+	out.tiering(d.RecentMatrix(), d.TieringStatus())
 }
 
 func describe(name, help string, labels ...string) *prometheus.Desc {

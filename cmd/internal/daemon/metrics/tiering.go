@@ -2,7 +2,7 @@ package metrics
 
 import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/tiering"
+	"github.com/vsdfs/vsdfs/fs/tiering"
 )
 
 var (
@@ -15,25 +15,25 @@ var (
 	budgetLeft   = describe("tiering_budget_left_bytes", "Bytes that tiering may still move within its daily budget.")
 )
 
-func (s sink) tiering(m *tiering.Manager) {
-	for _, row := range m.RecentMatrix().Volumes {
+func (s sink) tiering(matrix api.Matrix, status tiering.Status) {
+	for _, row := range matrix.Volumes {
 		for _, c := range row.Cells {
 			s.gauge(consumptionRatio, c.Ratio, row.Volume, c.Backing)
 			s.gauge(consumptionLoad, c.Load, row.Volume, c.Backing)
 		}
 	}
-	for cause, t := range m.Totals() {
-		s.counter(movesTotal, float64(t.Done), string(cause), string(api.Moved))
-		s.counter(movesTotal, float64(t.Failed), string(cause), string(api.MoveFailed))
-		s.counter(movesTotal, float64(t.Cancelled), string(cause), string(api.MoveCancelled))
-		s.counter(movedBytes, float64(t.Bytes), string(cause))
+	for cause, t := range map[string]tiering.Totals{"automatic": status.Automatic, "ordered": status.Ordered} {
+		for result, files := range map[string]int64{api.Moved: t.Done, api.MoveFailed: t.Failed, api.MoveCancelled: t.Cancelled} {
+			s.counter(movesTotal, float64(files), cause, result)
+		}
+		s.counter(movedBytes, float64(t.Bytes), cause)
 	}
-	moves, running := m.Moves(), 0.0
-	for _, move := range moves.Moves {
+	var running float64
+	for _, move := range status.Moves {
 		if move.State == api.Moving {
 			running++
 		}
 	}
 	s.gauge(movesRunning, running)
-	s.gauge(budgetLeft, float64(moves.BudgetLeftBytes))
+	s.gauge(budgetLeft, float64(status.BudgetLeftBytes))
 }

@@ -74,7 +74,7 @@ func TestJudge(t *testing.T) {
 		}
 		b := api.Backing{Name: "disk", Health: api.Healthy, Slowdown: 1, Demanded: .5}
 		c.change(&v, &b)
-		p := Judge(v, map[string]api.Backing{"disk": b, "unused": {Health: api.Full, Slowdown: 9}})
+		p := Promise(v, map[string]api.Backing{"disk": b, "unused": {Health: api.Full, Slowdown: 9}})
 		got := string(p.Verdict) + " " + string(p.Cause) + " " + p.Reason
 		if !strings.HasPrefix(got, c.want) || (p.Verdict == api.Missed) != (p.Remedy != "") {
 			t.Errorf("%s: %+v", c.what, p)

@@ -1,52 +1,39 @@
 package monitor
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/qos/verdict"
 )
 
-const (
-	// A promise is missed when attainment is under keptAttainment and the time lost is more than
-	// waiting out a few neighbours' slots can explain.
-	keptAttainment     = 0.95
-	toleratedShortfall = 0.3 // seconds
-	// notableSlowdown is more than a model's own error.
-	notableSlowdown = 1.2
-)
-
-// Judge says whether v is getting its promise and, if not, why and what would
-// mend it. backings holds, by name, at least those that v uses.
-func Judge(v api.Volume, backings map[string]api.Backing) api.Promise {
+// Promise puts the verdict on v into words, with what would mend a missed
+// promise. backings holds, by name, at least those that v uses.
+func Promise(v api.Volume, backings map[string]api.Backing) api.Promise {
 	if v.Reference == api.BestEffort {
 		return api.Promise{Verdict: api.Unpromised}
 	}
+	e := verdict.Evidence{Seconds: v.Recent.Seconds, Backlogged: v.Recent.Backlogged, Attainment: v.Recent.Attainment}
 	for _, p := range v.Placements {
-		if b := backings[p.Backing]; !b.Health.Serves() {
-			return offline(b)
-		}
+		b := backings[p.Backing]
+		e.Backings = append(e.Backings, verdict.Backing{
+			Readable: b.Health.Serves(), Guaranteed: p.Guaranteed, Load: v.Recent.Load[p.Backing], Demanded: b.Demanded, Slowdown: b.Slowdown,
+		})
 	}
-	shortfall := v.Recent.Seconds * v.Recent.Backlogged * (1 - v.Recent.Attainment)
-	switch {
-	case v.Recent.Backlogged == 0:
-		return api.Promise{Verdict: api.Idle}
-	case v.Recent.Attainment >= keptAttainment || shortfall <= toleratedShortfall:
+	found, i := verdict.Judge(e)
+	b := backings[v.Placements[i].Backing]
+	switch found {
+	case verdict.Kept:
 		return api.Promise{Verdict: api.Kept}
-	}
-
-	// Only a backing that the volume is using can be holding it up.
-	p := slices.MaxFunc(v.Placements, func(a, b api.Placement) int {
-		return cmp.Compare(v.Recent.Load[a.Backing], v.Recent.Load[b.Backing])
-	})
-	b := backings[p.Backing]
-	switch slowed := b.Slowdown >= notableSlowdown; {
-	case slowed && (p.Guaranteed || b.Demanded <= b.Slowdown): // at its modelled speed all would fit
+	case verdict.Idle:
+		return api.Promise{Verdict: api.Idle}
+	case verdict.BackingOffline:
+		return offline(b)
+	case verdict.BackingSlow:
 		return slow(b)
-	case !p.Guaranteed:
-		return overcommitted(v, p, b)
+	case verdict.Overcommitted:
+		return overcommitted(v, v.Placements[i], b)
 	}
 	return missed(api.HostBusy,
 		fmt.Sprintf("it is guaranteed and backing %q runs as modelled, so the time is lost elsewhere on the host", b.Name),

@@ -18,12 +18,12 @@ import (
 func NewServer(d *daemon.Daemon, log *slog.Logger) *http.Server {
 	errorLog := slog.NewLogLogger(log.Handler(), slog.LevelWarn)
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics.NewRegistry(d.Snapshot), promhttp.HandlerOpts{
+	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics.NewRegistry(d), promhttp.HandlerOpts{
 		ErrorLog:            errorLog,
 		MaxRequestsInFlight: 8,
 	}))
 	page.Register(mux, func() page.State {
-		return page.State{Status: d.Status(), History: d.History(), Matrix: d.Snapshot().Tiering.RecentMatrix()}
+		return page.State{Status: d.Status(), History: d.History(), Matrix: d.RecentMatrix()}
 	})
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintln(w, "ok")

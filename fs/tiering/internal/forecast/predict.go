@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/learn/fitness"
 	"github.com/vsdfs/vsdfs/qos"
 )
@@ -37,18 +35,39 @@ type Case struct {
 	OthersBusy, OthersOwed float64
 }
 
-// Predict works out a case. It leaves the names and the guarantee to the caller.
-func Predict(c Case) api.Prediction {
+// A Prediction is the outcome of a Case.
+type Prediction struct {
+	Method              string // "replay", "fitness", or "observed" if the volume is there already
+	Requests            int    // that were observed
+	Observed, Predicted Performance
+	Error               float64 // the likely relative error of the predicted throughput
+	Fits                bool    // its promise could be guaranteed there
+	Notes               []string
+}
+
+// Performance describes the requests of a volume that reach a device.
+type Performance struct {
+	IOPS, BytesPerSecond float64
+	LatencySeconds       float64 // mean
+	Utilisation          float64 // the part of the device's time that they take
+}
+
+// Predict works out a case. It leaves Fits to the caller.
+func Predict(c Case) Prediction {
 	sample := slices.SortedStableFunc(slices.Values(c.Sample), byArrival)
 	t := measure(sample)
-	p := api.Prediction{Requests: len(sample), Observed: api.Performance{
+	p := Prediction{Requests: len(sample), Observed: Performance{
 		IOPS: t.requests / t.elapsed, BytesPerSecond: t.bytes / t.elapsed, LatencySeconds: t.latency / t.requests, Utilisation: t.served / t.elapsed,
 	}}
 	device, modelError := c.deviceSeconds(sample, t, &p)
 
 	part := c.part(device, t.reference/t.requests)
 	if part < 0.95 {
-		p.Notes = append(p.Notes, fmt.Sprintf("other volumes would leave it about %s of the time of %s", units.Percent(part), c.Target.Name))
+		decimals := 0
+		if part < 0.0995 {
+			decimals = 1
+		}
+		p.Notes = append(p.Notes, fmt.Sprintf("other volumes would leave it about %.*f%% of the time of %s", decimals, 100*part, c.Target.Name))
 	}
 	here, there := c.syncSeconds(t)
 	own, outstanding := (t.elapsed-t.backlogged)/t.requests-here+there/part, device/part
@@ -62,7 +81,7 @@ func Predict(c Case) api.Prediction {
 		p.Notes = append(p.Notes, "it keeps a pace of its own, which a faster device does not raise")
 	}
 	depth := t.latency / t.backlogged
-	p.Predicted = api.Performance{
+	p.Predicted = Performance{
 		IOPS: 1 / period, BytesPerSecond: t.bytes / t.requests / period, LatencySeconds: outstanding * depth, Utilisation: device / period,
 	}
 	p.Error = math.Hypot(math.Hypot(modelError, (1-part)/3)*(outstanding+there/part)/period, drift(sample))
@@ -81,7 +100,7 @@ func (c Case) syncSeconds(t timeline) (here, there float64) {
 }
 
 // deviceSeconds gives the target's time for a request and its likely error, and notes the method in p.
-func (c Case) deviceSeconds(sample []qos.Served, t timeline, p *api.Prediction) (seconds, relativeError float64) {
+func (c Case) deviceSeconds(sample []qos.Served, t timeline, p *Prediction) (seconds, relativeError float64) {
 	if c.Source != nil && c.Source.Name == c.Target.Name {
 		p.Method = "observed"
 		return t.served / t.requests, 0

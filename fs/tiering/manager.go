@@ -4,11 +4,9 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn/fitness"
 	"github.com/vsdfs/vsdfs/qos"
@@ -21,7 +19,7 @@ const (
 	saveHeatEvery    = time.Minute
 )
 
-// A Guarantor keeps the book of guarantees.
+// A Guarantor keeps the [admission.Book] for the store.
 type Guarantor interface {
 	// Offer says what a backing has left for a volume. It waits for nothing; the others may.
 	Offer(fs.VolumeConfig, fs.BackingStatus) admission.Offer
@@ -34,43 +32,51 @@ type Guarantor interface {
 
 // A Manager runs the moves of one store. Its methods are safe for concurrent use.
 type Manager struct {
-	store     *fs.Store
+	store     store
 	guarantor Guarantor
 	policy    qos.Policy
 	log       *slog.Logger
 	work      sync.WaitGroup
 
-	// planning may be held for a scan of a volume's files. It is taken before the other locks.
+	// planning guards the planner. It may be held for a scan of a volume's files, and is taken before the other locks.
 	planning sync.Mutex
 	planner  *qos.Planner
-	known    map[string]*fs.Volume // whose heat has been loaded
+	known    map[string]volume // whose heat has been loaded
 
-	// Neither of these is held across a wait for a disk, so status always answers.
-	gauges    *gauges
-	mu        sync.Mutex
-	stop      <-chan struct{} // closed when the daemon stops
-	jobs      []*job          // oldest first
-	lastID    int
-	totals    map[Cause]Totals
-	budget    int64
-	obstacles []string
-	pairs     map[[2]string]*fitness.Model
+	// measuring guards the latest reading of the host. It is taken before mu.
+	// Neither is held across a wait for a disk, so status always answers.
+	measuring sync.Mutex
+	hostAt    time.Time
+	host      *qos.Host // never changed once it is here
+	rates     map[volume]*rates
 
-	recording  sync.Mutex // held while unfinished is changed and stored
+	// mu guards the jobs, what status shows, and the fitness models.
+	mu     sync.Mutex
+	stop   <-chan struct{} // closed when the daemon stops
+	jobs   []*job          // oldest first
+	lastID int
+	status Status // but for its Moves
+	pairs  map[[2]string]*fitness.Model
+
+	// storing is held while unfinished or a fitness model is changed and stored. It is taken before mu.
+	storing    sync.Mutex
 	unfinished map[string]relocation
 }
 
 // New returns a manager that has read its stored state. It moves nothing until Run.
-func New(store *fs.Store, guarantor Guarantor, policy qos.Policy, log *slog.Logger) (*Manager, error) {
+func New(s *fs.Store, guarantor Guarantor, policy qos.Policy, log *slog.Logger) (*Manager, error) {
+	return newManager(realStore{s}, guarantor, policy, log)
+}
+
+func newManager(store store, guarantor Guarantor, policy qos.Policy, log *slog.Logger) (*Manager, error) {
 	m := &Manager{
 		store: store, guarantor: guarantor, policy: policy, log: log,
-		planner: qos.NewPlanner(policy), known: map[string]*fs.Volume{}, totals: map[Cause]Totals{},
+		planner: qos.NewPlanner(policy), known: map[string]volume{},
 	}
-	m.gauges = &gauges{manager: m}
 	if err := errors.Join(m.loadPlanner(), m.loadUnfinished(), m.loadFitness()); err != nil {
 		return nil, err
 	}
-	m.budget = m.planner.Budget(time.Now())
+	m.status.BudgetLeftBytes = m.planner.Budget(time.Now())
 	return m, nil
 }
 
@@ -87,7 +93,7 @@ func (m *Manager) Run(ctx context.Context) {
 	idle <- struct{}{}
 	for ctx.Err() == nil {
 		now := time.Now()
-		host := m.gauges.read(now)
+		host := m.Host(0)
 		m.observe(now)
 		select {
 		case <-idle:
@@ -121,34 +127,4 @@ func (m *Manager) stopping() bool {
 	default:
 		return false
 	}
-}
-
-func (m *Manager) volume(name string) (*fs.Volume, error) {
-	v, err := m.store.Volume(name)
-	if err != nil {
-		return nil, api.NoVolume(name)
-	}
-	return v, nil
-}
-
-func (m *Manager) backing(name string) (fs.BackingStatus, error) {
-	backings := m.store.Backings()
-	i := slices.IndexFunc(backings, func(b fs.BackingStatus) bool { return b.Name == name })
-	if i < 0 {
-		return fs.BackingStatus{}, api.NoBacking(name)
-	}
-	return backings[i], nil
-}
-
-// target returns a backing that an operator may send data to. Whether it has the space is left to the caller.
-func (m *Manager) target(name string) (fs.BackingStatus, error) {
-	b, err := m.backing(name)
-	switch health := api.Health(b.Health); {
-	case err != nil:
-	case b.Draining:
-		err = api.Errorf(api.InUse, "backing %q is being drained and takes no files; choose another, or run 'vsdfs backing drain %s --cancel'", name, name)
-	case health != api.Healthy && health != api.Full:
-		err = api.Errorf(api.Failed, "backing %q is %s and takes no files; see 'vsdfs status', or choose another", name, health)
-	}
-	return b, err
 }

@@ -4,11 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"compress/gzip"
-	"context"
 	"maps"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/learn/fitness"
 )
 
@@ -43,41 +41,41 @@ func (m *Manager) pair(from, to string) *fitness.Model {
 	return m.pairs[[2]string{from, to}]
 }
 
-// SetFitness installs or removes a pair's model.
-func (m *Manager) SetFitness(_ context.Context, f api.Fitness) (api.Nothing, error) {
-	_, fromErr := m.backing(f.From)
-	_, toErr := m.backing(f.To)
-	pair := [2]string{f.From, f.To}
+// SetFitness installs an encoded model of how work on one backing runs on another. With nil it removes it.
+func (m *Manager) SetFitness(from, to string, data []byte) error {
+	_, fromErr := m.backing(from)
+	_, toErr := m.backing(to)
+	pair := [2]string{from, to}
 	switch err := cmp.Or(fromErr, toErr); {
 	case err != nil:
-		return api.Nothing{}, err
-	case f.From == f.To:
-		return api.Nothing{}, api.Errorf(api.Invalid, "a fitness model leads from one backing to another; name two different ones")
-	case f.Data == nil && m.pair(f.From, f.To) == nil:
-		return api.Nothing{}, api.Errorf(api.NotFound, "no fitness model from %q to %q is installed", f.From, f.To)
-	case f.Data == nil:
-		return api.Nothing{}, m.storeFitness(pair, nil, nil)
+		return err
+	case from == to:
+		return errorf(ErrInvalid, "a fitness model leads from one backing to another; name two different ones")
+	case data == nil && m.pair(from, to) == nil:
+		return errorf(fs.ErrNotFound, "no fitness model from %q to %q is installed", from, to)
+	case data == nil:
+		return m.storeFitness(pair, nil, nil)
 	}
-	model, err := fitness.Decode(f.Data)
+	model, err := fitness.Decode(data)
 	if err != nil {
-		return api.Nothing{}, api.Errorf(api.Invalid, "cannot use the fitness model: %v", err)
+		return errorf(ErrInvalid, "cannot use the fitness model: %v", err)
 	}
 	var packed bytes.Buffer
 	zip := gzip.NewWriter(&packed)
 	_, err = zip.Write(model.Encode())
 	if err := cmp.Or(err, zip.Close()); err != nil {
-		return api.Nothing{}, err
+		return err
 	}
 	if packed.Len() > maxFitnessBytes {
-		return api.Nothing{}, api.Errorf(api.Invalid, "the fitness model takes %s compressed, and the limit is %s; train it with --learner cart",
-			units.Size(packed.Len()), units.Size(maxFitnessBytes))
+		return errorf(ErrInvalid, "the fitness model takes %s compressed, and the limit is %s; train it with --learner cart",
+			sizeText(int64(packed.Len())), sizeText(maxFitnessBytes))
 	}
-	return api.Nothing{}, m.storeFitness(pair, model, packed.Bytes())
+	return m.storeFitness(pair, model, packed.Bytes())
 }
 
 func (m *Manager) storeFitness(pair [2]string, model *fitness.Model, data []byte) error {
-	m.recording.Lock()
-	defer m.recording.Unlock()
+	m.storing.Lock()
+	defer m.storing.Unlock()
 	if err := m.store.SetSetting(fitnessSetting(pair), data); err != nil {
 		return err
 	}

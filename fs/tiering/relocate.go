@@ -3,7 +3,6 @@ package tiering
 import (
 	"context"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
 )
 
@@ -24,24 +23,24 @@ func (r relocation) takes(f fs.File) bool {
 }
 
 // MoveVolume gives a volume a new home, and moves all its files there but the pinned ones.
-func (m *Manager) MoveVolume(ctx context.Context, order api.Order) (api.Move, error) {
-	v, err := m.volume(order.Name)
+func (m *Manager) MoveVolume(ctx context.Context, name, to string, progress Progress) (Move, error) {
+	v, err := m.store.volume(name)
 	if err == nil {
-		_, err = m.target(order.To)
+		_, err = m.target(to)
 	}
 	if err != nil {
-		return api.Move{}, err
+		return Move{}, err
 	}
-	return m.relocate(ctx, v, relocation{From: v.Config().Backing, To: order.To}, api.Move{Reason: byOrder})
+	return m.relocate(ctx, v, relocation{From: v.Config().Backing, To: to}, Move{Reason: byOrder}, progress)
 }
 
 // relocate runs a volume's move. If it fails or is cancelled, the home is the old one again, and
 // the files that have moved stay. If the daemon stops, the next one takes it up.
-func (m *Manager) relocate(ctx context.Context, v *fs.Volume, r relocation, record api.Move) (api.Move, error) {
+func (m *Manager) relocate(ctx context.Context, v volume, r relocation, record Move, progress Progress) (Move, error) {
 	name := v.Config().Name
-	record.Kind, record.Volume, record.From, record.To, record.Automatic = api.OfVolume, name, r.From, r.To, r.Automatic
-	return m.run(ctx, record, func(ctx context.Context, j *job) error {
-		// Held to the end, the old place is still there to go back to.
+	record.Kind, record.Volume, record.From, record.To, record.Automatic = ofVolume, name, r.From, r.To, r.Automatic
+	return m.run(ctx, record, progress, func(ctx context.Context, j *job) error {
+		// The share of the old home stays reserved to the end, so that the volume can go back with its guarantee.
 		if _, release, err := m.guarantor.Reserve(ctx, name, r.From); err == nil {
 			defer release()
 		}
@@ -60,28 +59,27 @@ func (m *Manager) relocate(ctx context.Context, v *fs.Volume, r relocation, reco
 	})
 }
 
-func (m *Manager) relocateFiles(ctx context.Context, j *job, v *fs.Volume, r relocation) error {
+func (m *Manager) relocateFiles(ctx context.Context, j *job, v volume, r relocation) error {
 	for pass := range maxPasses {
 		target, err := m.target(r.To)
 		if err != nil {
 			return err
 		}
-		files, err := filesOf(ctx, v, r.takes)
+		files, pinned, err := movableFiles(ctx, v, r.takes)
 		if err != nil {
 			return err
 		}
-		files, pinned := withoutPinned(files)
 		if pass > 0 && len(files) == 0 {
 			m.notePinned(j, pinned)
 			return nil
 		}
-		if err = checkSpace(target, files); err == nil && pass == 0 {
+		if err = m.checkSpace(v, target, files); err == nil && pass == 0 {
 			err = m.rehome(ctx, j, r)
 		}
 		if err != nil {
 			return err
 		}
-		m.expect(ctx, j, files)
+		m.expect(j, files)
 		if err := m.move(ctx, j, batch{volume: v, to: r.To, files: files}); err != nil {
 			return err
 		}
@@ -90,7 +88,7 @@ func (m *Manager) relocateFiles(ctx context.Context, j *job, v *fs.Volume, r rel
 	return nil
 }
 
-// rehome comes before the files, so that no new ones are left behind.
+// rehome changes the home before any file moves, so that no new ones are left behind.
 func (m *Manager) rehome(ctx context.Context, j *job, r relocation) error {
 	release, err := m.reserve(ctx, j, j.Volume, r.To)
 	if err != nil {

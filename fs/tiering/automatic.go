@@ -9,16 +9,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/fs"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
 // catalog looks files up in the store. A volume that cannot be read has no files to move.
-type catalog struct{ store *fs.Store }
+type catalog struct{ store store }
 
 func (c catalog) File(volume string, inode uint64) (qos.File, bool) {
-	v, err := c.store.Volume(volume)
+	v, err := c.store.volume(volume)
 	if err != nil {
 		return qos.File{}, false
 	}
@@ -27,7 +26,7 @@ func (c catalog) File(volume string, inode uint64) (qos.File, bool) {
 }
 
 func (c catalog) Files(volume string, visit func(qos.File)) {
-	if v, err := c.store.Volume(volume); err == nil {
+	if v, err := c.store.volume(volume); err == nil {
 		_ = v.Files(func(f fs.File) error {
 			visit(qos.File(f))
 			return nil
@@ -37,7 +36,7 @@ func (c catalog) Files(volume string, visit func(qos.File)) {
 
 // underOrders reports whether an operator's move may touch the volume.
 func (m *Manager) underOrders(volume string) bool {
-	return len(m.running(func(j *job) bool { return !j.Automatic && (j.Volume == volume || j.Kind == api.OfBacking) })) > 0
+	return len(m.running(func(j *job) bool { return !j.Automatic && (j.Volume == volume || j.Kind == ofBacking) })) > 0
 }
 
 func (m *Manager) plan(now time.Time, shared *qos.Host) []qos.Move {
@@ -107,7 +106,7 @@ var errStale = errors.New("the plan is out of date")
 // carryOutRun makes one volume's move, or those of several of its files.
 func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []ending) error {
 	lead := moves[0]
-	v, err := m.volume(lead.Volume)
+	v, err := m.store.volume(lead.Volume)
 	if _, closed := m.target(lead.To); err != nil || closed != nil || !v.Suits(lead.To) || !v.Config().Tiering || m.underOrders(lead.Volume) {
 		return errStale
 	}
@@ -130,12 +129,12 @@ func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []e
 	return err
 }
 
-func (m *Manager) relocateByPlan(ctx context.Context, v *fs.Volume, move qos.Move, e *ending) error {
+func (m *Manager) relocateByPlan(ctx context.Context, v volume, move qos.Move, e *ending) error {
 	if v.Config().Backing != move.From {
 		return errStale
 	}
-	r, err := m.relocate(ctx, v, relocation{move.From, move.To, true}, api.Move{Reason: move.Reason, Saving: move.Saving})
-	*e = ending{written: r.BytesMoved, failed: r.State == api.MoveFailed}
+	r, err := m.relocate(ctx, v, relocation{move.From, move.To, true}, Move{Reason: move.Reason, Saving: move.Saving}, nil)
+	*e = ending{written: r.BytesMoved, failed: r.State == moveFailed}
 	if err == nil || m.stopping() { // the next daemon finishes it
 		e.written = max(e.written, move.Bytes)
 	}
@@ -145,10 +144,10 @@ func (m *Manager) relocateByPlan(ctx context.Context, v *fs.Volume, move qos.Mov
 	return err
 }
 
-func (m *Manager) moveByPlan(ctx context.Context, v *fs.Volume, moves []qos.Move, endings []ending) error {
+func (m *Manager) moveByPlan(ctx context.Context, v volume, moves []qos.Move, endings []ending) error {
 	lead := moves[0]
 	b := batch{volume: v, to: lead.To}
-	record := api.Move{Kind: api.OfFiles, Automatic: true, Volume: lead.Volume, From: lead.From, To: lead.To}
+	record := Move{Kind: ofFiles, Automatic: true, Volume: lead.Volume, From: lead.From, To: lead.To}
 	var planned []int // by index in the batch
 	for i, move := range moves {
 		if f, err := v.File(move.Inode); err == nil && f.Backing == move.From && !f.Pinned {
@@ -170,12 +169,12 @@ func (m *Manager) moveByPlan(ctx context.Context, v *fs.Volume, moves []qos.Move
 		}
 		e.failed = err != nil && !errors.Is(err, fs.ErrNotFound)
 	}
-	r, err := m.run(ctx, record, func(ctx context.Context, j *job) error {
-		m.expect(ctx, j, b.files)
+	r, err := m.run(ctx, record, nil, func(ctx context.Context, j *job) error {
+		m.expect(j, b.files)
 		return m.move(ctx, j, b)
 	})
 	for i := range endings {
-		endings[i].failed = endings[i].failed && r.State == api.MoveFailed
+		endings[i].failed = endings[i].failed && r.State == moveFailed
 	}
 	return err
 }
@@ -192,7 +191,7 @@ func (m *Manager) logMove(move qos.Move) {
 // stopUnwanted cancels the planner's moves of volumes whose tiering has been turned off.
 func (m *Manager) stopUnwanted() {
 	for _, j := range m.running(func(j *job) bool { return j.Automatic }) {
-		if v, err := m.volume(j.Volume); err != nil || !v.Config().Tiering {
+		if v, err := m.store.volume(j.Volume); err != nil || !v.Config().Tiering {
 			j.cancel(cancellation("tiering was turned off"))
 		}
 	}

@@ -4,20 +4,19 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/forecast"
-	"github.com/vsdfs/vsdfs/cmd/internal/units"
 	"github.com/vsdfs/vsdfs/fs"
+	"github.com/vsdfs/vsdfs/fs/tiering/internal/forecast"
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos"
 )
 
 const (
-	harvestEvery = 100 * time.Millisecond
+	collectEvery = 100 * time.Millisecond
 	// maxPending bounds the requests that wait for a slow reader.
 	maxPending = 1 << 18
 
@@ -27,9 +26,9 @@ const (
 )
 
 // watch hands a volume's next requests to take, a few at a time, for so many seconds (0: any) or up to a number.
-func watch(ctx context.Context, v *fs.Volume, seconds float64, limit int, take func([]qos.Served) error) error {
+func watch(ctx context.Context, v volume, seconds float64, limit int, progress Progress, take func([]qos.Served) error) error {
 	if !(seconds >= 0 && seconds <= maxWatchSeconds) || limit < 1 {
-		return api.Errorf(api.Invalid, "a volume can be watched for up to 24h, and for at least one request")
+		return errorf(ErrInvalid, "a volume can be watched for up to 24h, and for at least one request")
 	}
 	var mu sync.Mutex
 	var pending []qos.Served
@@ -41,7 +40,7 @@ func watch(ctx context.Context, v *fs.Volume, seconds float64, limit int, take f
 		}
 		mu.Unlock()
 	})()
-	ticker, start := time.NewTicker(harvestEvery), time.Now()
+	ticker, start := time.NewTicker(collectEvery), time.Now()
 	defer ticker.Stop()
 	for count := 0; ; {
 		select {
@@ -50,13 +49,13 @@ func watch(ctx context.Context, v *fs.Volume, seconds float64, limit int, take f
 		case <-ticker.C:
 		}
 		mu.Lock()
-		harvest, lost := pending[:min(len(pending), limit-count)], overrun
+		collected, lost := pending[:min(len(pending), limit-count)], overrun
 		pending = nil
 		mu.Unlock()
-		if err := take(harvest); err != nil {
+		if err := take(collected); err != nil {
 			return err
 		}
-		count += len(harvest)
+		count += len(collected)
 		fraction := float64(count) / float64(limit)
 		if seconds > 0 {
 			fraction = max(fraction, time.Since(start).Seconds()/seconds)
@@ -64,68 +63,74 @@ func watch(ctx context.Context, v *fs.Volume, seconds float64, limit int, take f
 		if fraction >= 1 {
 			return nil
 		} else if lost {
-			return api.Errorf(api.Failed, "the recording fell behind the volume and ends early; keep its reader running")
+			return fmt.Errorf("the recording fell behind the volume and ends early; keep its reader running")
 		}
-		api.Report(ctx, api.Progress{Fraction: fraction, Detail: units.Plural(int64(count), "request")})
+		if progress != nil {
+			progress(fraction, plural(count, "request"))
+		}
 	}
 }
 
-// Record sends a volume's requests to the caller as a trace, in the order in which they finish.
-func (m *Manager) Record(ctx context.Context, r api.Recording) (api.Nothing, error) {
-	v, err := m.volume(r.Volume)
+// Record writes a volume's next requests to w as a trace, in the order in which they finish. It ends
+// after so many seconds, unless that is 0, or so many requests.
+func (m *Manager) Record(ctx context.Context, name string, seconds float64, requests int, w io.Writer, progress Progress) error {
+	v, err := m.store.volume(name)
 	if err != nil {
-		return api.Nothing{}, err
+		return err
 	}
-	var text bytes.Buffer
+	var text bytes.Buffer // so that w gets whole lines only
 	trace := learn.NewTraceWriter(&text)
-	return api.Nothing{}, watch(ctx, v, r.Seconds, r.Requests, func(requests []qos.Served) error {
+	return watch(ctx, v, seconds, requests, progress, func(requests []qos.Served) error {
 		for _, s := range requests {
 			if err := trace.Write(forecast.Record(s)); err != nil {
 				return err
 			}
 		}
-		if err := trace.Flush(); err != nil || text.Len() == 0 {
+		if err := trace.Flush(); err != nil {
 			return err
 		}
-		defer text.Reset()
-		return api.Output(ctx, text.Bytes())
+		_, err := text.WriteTo(w)
+		return err
 	})
 }
 
-// Predict watches a volume, and says how it would run on a backing.
-func (m *Manager) Predict(ctx context.Context, q api.Question) (api.Prediction, error) {
-	v, err := m.volume(q.Volume)
+// A Prediction says how a volume would run on a backing.
+type Prediction = forecast.Prediction
+
+// Predict watches a volume for so many seconds, and says how it would run on a backing.
+func (m *Manager) Predict(ctx context.Context, name, backing string, seconds float64, progress Progress) (Prediction, error) {
+	v, err := m.store.volume(name)
 	if err != nil {
-		return api.Prediction{}, err
+		return Prediction{}, err
 	}
-	target, err := m.backing(q.Backing)
+	target, err := m.backing(backing)
 	if err != nil {
-		return api.Prediction{}, err
+		return Prediction{}, err
 	}
 	var c forecast.Case
 	var stale bool
 	before, start := v.Status(), time.Now()
-	err = watch(ctx, v, max(q.Seconds, harvestEvery.Seconds()), maxSample, func(requests []qos.Served) error {
+	err = watch(ctx, v, max(seconds, collectEvery.Seconds()), maxSample, progress, func(requests []qos.Served) error {
 		c.Sample = append(c.Sample, requests...)
 		return nil
 	})
 	if err != nil {
-		return api.Prediction{}, err
+		return Prediction{}, err
 	}
 	c.Backlogged = (v.Status().Usage.Backlogged - before.Usage.Backlogged).Seconds() / time.Since(start).Seconds()
 	if len(c.Sample) < forecast.MinRequests {
 		c.Sample, c.Backlogged, before, stale = lastBurst(v.Account().Recent()), 0, fs.VolumeStatus{}, true
 	}
 	if len(c.Sample) < forecast.MinRequests {
-		return api.Prediction{}, api.Errorf(api.Failed, "volume %q has sent too few requests to a device to go by; ask again while it is at work, or give a longer --duration", q.Volume)
+		return Prediction{}, fmt.Errorf("volume %q has sent too few requests to a device to go by; ask again while it is at work, or give a longer --duration", name)
 	}
 	config := v.Config()
 	c.Strict = config.Strict
-	if !m.surround(&c, q, sourceBetween(before, v.Status())) {
-		return api.Prediction{}, api.NoBacking(q.Backing)
+	if !m.addBackings(&c, name, backing, sourceBetween(before, v.Status())) {
+		return Prediction{}, noBacking(backing)
 	}
 	p := forecast.Predict(c)
-	p.Volume, p.Backing, p.Fits = q.Volume, q.Backing, config.Reference != nil && m.guarantor.Offer(config, target).Fits()
+	p.Fits = config.Reference != nil && m.guarantor.Offer(config, target).Fits()
 	if stale {
 		p.Notes = append(p.Notes, fmt.Sprintf("it is nearly idle now, so this goes by its last %d requests", p.Requests))
 	}
@@ -145,22 +150,22 @@ func lastBurst(sample []qos.Served) []qos.Served {
 	return sample
 }
 
-// surround fills in the case's backings, and the neighbours that the volume would have.
-func (m *Manager) surround(c *forecast.Case, q api.Question, source string) (ok bool) {
-	host := m.gauges.latest(0)
+// addBackings fills in the case's backings, and the neighbours that the volume would have.
+func (m *Manager) addBackings(c *forecast.Case, name, backing, source string) (ok bool) {
+	host := m.Host(0)
 	find := func(name string) int {
 		return slices.IndexFunc(host.Backings, func(b qos.Backing) bool { return b.Name == name })
 	}
-	if find(q.Backing) < 0 {
+	if find(backing) < 0 {
 		return false
 	}
-	c.Target = host.Backings[find(q.Backing)]
+	c.Target = host.Backings[find(backing)]
 	if i := find(source); i >= 0 {
-		c.Source, c.Fitness = &host.Backings[i], m.pair(source, q.Backing)
+		c.Source, c.Fitness = &host.Backings[i], m.pair(source, backing)
 	}
 	for _, other := range host.Volumes {
 		for b, s := range other.Stakes {
-			if other.Name != q.Volume && host.Backings[b].Device == c.Target.Device {
+			if other.Name != name && host.Backings[b].Device == c.Target.Device {
 				c.OthersBusy += s.Busy
 				c.OthersOwed += other.Owed(b)
 			}

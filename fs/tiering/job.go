@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"github.com/vsdfs/vsdfs/fs"
 )
 
 // keptJobs is how many ended jobs stay on record.
@@ -17,31 +15,10 @@ const keptJobs = 100
 
 // A job is a move under way, or the record of one.
 type job struct {
-	api.Move // under Manager.mu
+	Move     // under Manager.mu
+	progress Progress
 	cancel   context.CancelCauseFunc
 	ended    chan struct{}
-}
-
-// Cause is why files move: by the planner's decision, or by order.
-type Cause string
-
-// The causes.
-const (
-	Automatic Cause = "automatic"
-	Ordered   Cause = "ordered"
-)
-
-// Totals count files, and the bytes that were copied for them.
-type Totals struct {
-	Done, Failed, Cancelled int64
-	Bytes                   int64
-}
-
-func (j *job) cause() Cause {
-	if j.Automatic {
-		return Automatic
-	}
-	return Ordered
 }
 
 // A cancellation says why a job was stopped.
@@ -52,21 +29,21 @@ func (c cancellation) Error() string { return "the move was cancelled: " + strin
 // yieldsTo reports whether j must stop for a newer job, which would otherwise undo its work or be undone.
 func (j *job) yieldsTo(newer *job) bool {
 	if j.Automatic && !newer.Automatic {
-		return j.Volume == newer.Volume || newer.Kind == api.OfBacking && j.To == newer.From
+		return j.Volume == newer.Volume || newer.Kind == ofBacking && j.To == newer.From
 	}
-	return j.Kind == newer.Kind && (j.Kind == api.OfVolume && j.Volume == newer.Volume || j.Kind == api.OfBacking && j.From == newer.From)
+	return j.Kind == newer.Kind && (j.Kind == ofVolume && j.Volume == newer.Volume || j.Kind == ofBacking && j.From == newer.From)
 }
 
 // run does work as a job, and returns its record.
-func (m *Manager) run(ctx context.Context, record api.Move, work func(context.Context, *job) error) (api.Move, error) {
+func (m *Manager) run(ctx context.Context, record Move, progress Progress, work func(context.Context, *job) error) (Move, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	j := &job{Move: record, cancel: cancel, ended: make(chan struct{})}
+	j := &job{Move: record, progress: progress, cancel: cancel, ended: make(chan struct{})}
 	defer close(j.ended)
 
 	m.mu.Lock()
 	m.lastID++
-	j.ID, j.State, j.Started = m.lastID, api.Moving, time.Now()
+	j.ID, j.State, j.Started = m.lastID, moving, time.Now()
 	older := slices.Clone(m.jobs)
 	m.jobs = append(m.jobs, j)
 	m.mu.Unlock()
@@ -80,14 +57,14 @@ func (m *Manager) run(ctx context.Context, record api.Move, work func(context.Co
 	if err == nil {
 		err = work(ctx, j)
 	}
-	state := api.Moved
+	state := moveDone
 	switch {
 	case err != nil && ctx.Err() != nil:
-		state, err = api.MoveCancelled, context.Cause(ctx)
+		state, err = moveCancelled, context.Cause(ctx)
 	case errors.As(err, new(cancellation)):
-		state = api.MoveCancelled
+		state = moveCancelled
 	case err != nil:
-		state = api.MoveFailed
+		state = moveFailed
 	}
 	record = m.end(j, state, err)
 	m.logEnd(record)
@@ -101,7 +78,7 @@ func (j *job) wait(ctx context.Context) {
 	}
 }
 
-func (m *Manager) end(j *job, state api.MoveState, err error) api.Move {
+func (m *Manager) end(j *job, state string, err error) Move {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	j.State, j.Ended = state, time.Now()
@@ -110,7 +87,7 @@ func (m *Manager) end(j *job, state api.MoveState, err error) api.Move {
 	}
 	excess := len(m.jobs) - keptJobs
 	m.jobs = slices.DeleteFunc(m.jobs, func(old *job) bool {
-		drop := excess > 0 && old.State != api.Moving && old != j
+		drop := excess > 0 && old.State != moving && old != j
 		if drop {
 			excess--
 		}
@@ -119,32 +96,34 @@ func (m *Manager) end(j *job, state api.MoveState, err error) api.Move {
 	return j.Move
 }
 
-func (m *Manager) logEnd(r api.Move) {
+func (m *Manager) logEnd(r Move) {
 	attributes := []any{"id", r.ID, "kind", r.Kind, "volume", r.Volume, "from", r.From, "to", r.To, "files", r.FilesMoved, "bytes", r.BytesMoved, "reason", r.Reason}
 	switch {
-	case r.State == api.MoveFailed:
+	case r.State == moveFailed:
 		m.log.Warn("move failed", append(attributes, "error", r.Error)...)
-	case r.State == api.MoveCancelled:
+	case r.State == moveCancelled:
 		m.log.Info("move cancelled", attributes...)
 	case !r.Automatic: // those are logged one by one
 		m.log.Info("move done", attributes...)
 	}
 }
 
-// update changes a job's record, and tells whoever follows ctx how far it has come.
-func (m *Manager) update(ctx context.Context, j *job, change func(*Totals)) {
+// update changes a job's record, and reports its progress.
+func (m *Manager) update(j *job, change func(*Totals)) {
 	m.mu.Lock()
-	totals := m.totals[j.cause()]
-	change(&totals)
-	m.totals[j.cause()] = totals
+	totals := &m.status.Ordered
+	if j.Automatic {
+		totals = &m.status.Automatic
+	}
+	change(totals)
 	r := j.Move
 	m.mu.Unlock()
 	// A small file takes about as long as this much of a large one.
 	const fileBytes = 256 << 10
-	api.Report(ctx, api.Progress{
-		Fraction: float64(r.BytesMoved+r.FilesMoved*fileBytes) / float64(max(r.Bytes+r.Files*fileBytes, 1)),
-		Detail:   fmt.Sprintf("%s of %s, %d of %d files", units.Size(r.BytesMoved), units.Size(r.Bytes), r.FilesMoved, r.Files),
-	})
+	if j.progress != nil {
+		j.progress(float64(r.BytesMoved+r.FilesMoved*fileBytes)/float64(max(r.Bytes+r.Files*fileBytes, 1)),
+			fmt.Sprintf("%s of %s, %d of %d files", sizeText(r.BytesMoved), sizeText(r.Bytes), r.FilesMoved, r.Files))
+	}
 }
 
 func (m *Manager) note(j *job, format string, args ...any) {
@@ -160,42 +139,22 @@ func (m *Manager) running(match func(*job) bool) (jobs []*job) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, j := range m.jobs {
-		if j.State == api.Moving && match(j) {
+		if j.State == moving && match(j) {
 			jobs = append(jobs, j)
 		}
 	}
 	return jobs
 }
 
-// Moves gives the record of moves.
-func (m *Manager) Moves() api.Moves {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	moves := api.Moves{Moves: []api.Move{}, BudgetBytes: m.policy.DailyBytes, BudgetLeftBytes: m.budget, Obstacles: m.obstacles}
-	for _, j := range slices.Backward(m.jobs) {
-		moves.Moves = append(moves.Moves, j.Move)
-	}
-	return moves
-}
-
-// Totals counts all that has moved since the daemon started.
-func (m *Manager) Totals() map[Cause]Totals {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	totals := map[Cause]Totals{Automatic: {}, Ordered: {}}
-	maps.Copy(totals, m.totals)
-	return totals
-}
-
 // Cancel stops a move, and returns once it has.
-func (m *Manager) Cancel(ctx context.Context, id api.MoveID) (api.Nothing, error) {
-	jobs := m.running(func(j *job) bool { return j.ID == id.ID })
+func (m *Manager) Cancel(ctx context.Context, id int) error {
+	jobs := m.running(func(j *job) bool { return j.ID == id })
 	if len(jobs) == 0 {
-		return api.Nothing{}, api.Errorf(api.NotFound, "no move %d is under way; 'vsdfs moves' shows them", id.ID)
+		return errorf(fs.ErrNotFound, "no move %d is under way; 'vsdfs moves' shows them", id)
 	}
 	jobs[0].cancel(byOperator)
 	jobs[0].wait(ctx)
-	return api.Nothing{}, ctx.Err()
+	return ctx.Err()
 }
 
 const byOperator = cancellation("an operator stopped it")

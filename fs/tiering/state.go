@@ -6,9 +6,6 @@ import (
 	"errors"
 	"maps"
 	"time"
-
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/fs"
 )
 
 const (
@@ -40,7 +37,7 @@ func (m *Manager) savePlannerLocked() error {
 func (m *Manager) publishLocked(now time.Time) {
 	budget, obstacles := m.planner.Budget(now), m.planner.Obstacles(now)
 	m.mu.Lock()
-	m.budget, m.obstacles = budget, obstacles
+	m.status.BudgetLeftBytes, m.status.Obstacles = budget, obstacles
 	m.mu.Unlock()
 }
 
@@ -49,7 +46,7 @@ func (m *Manager) placed(volume string, inodes ...uint64) {
 	m.planning.Lock()
 	defer m.planning.Unlock()
 	now := time.Now()
-	m.meetVolumesLocked(now)
+	m.trackVolumesLocked(now)
 	for _, inode := range inodes {
 		m.planner.Placed(now, volume, inode)
 	}
@@ -62,10 +59,10 @@ func (m *Manager) warn(message string, err error) {
 	}
 }
 
-// meetVolumesLocked loads the heat of volumes that are new to the planner, and drops that of deleted ones.
-func (m *Manager) meetVolumesLocked(now time.Time) {
-	present := map[string]*fs.Volume{}
-	for _, v := range m.store.Volumes() {
+// trackVolumesLocked loads the heat of volumes that are new to the planner, and drops that of deleted ones.
+func (m *Manager) trackVolumesLocked(now time.Time) {
+	present := map[string]volume{}
+	for _, v := range m.store.volumes() {
 		present[v.Config().Name] = v
 	}
 	for name, v := range m.known {
@@ -86,7 +83,7 @@ func (m *Manager) meetVolumesLocked(now time.Time) {
 func (m *Manager) observe(now time.Time) {
 	m.planning.Lock()
 	defer m.planning.Unlock()
-	m.meetVolumesLocked(now)
+	m.trackVolumesLocked(now)
 	m.publishLocked(now)
 	anywhereToGo := len(m.store.Backings()) > 1
 	for name, v := range m.known {
@@ -122,10 +119,10 @@ func (m *Manager) loadUnfinished() error {
 	return nil
 }
 
-// noteUnfinished stores a volume's move, so that a restart resumes it. With nil it strikes it out.
+// noteUnfinished stores a volume's move, so that a restart resumes it. With nil it deletes the record.
 func (m *Manager) noteUnfinished(volume string, r *relocation) error {
-	m.recording.Lock()
-	defer m.recording.Unlock()
+	m.storing.Lock()
+	defer m.storing.Unlock()
 	if delete(m.unfinished, volume); r != nil {
 		m.unfinished[volume] = *r
 	}
@@ -139,21 +136,21 @@ func (m *Manager) noteUnfinished(volume string, r *relocation) error {
 // resume starts again the volume moves and drains that were under way when the daemon last ran.
 func (m *Manager) resume(ctx context.Context) {
 	const reason = "resumed after a restart"
-	m.recording.Lock()
+	m.storing.Lock()
 	unfinished := maps.Clone(m.unfinished)
-	m.recording.Unlock()
+	m.storing.Unlock()
 	for name, r := range unfinished {
-		v, err := m.volume(name)
+		v, err := m.store.volume(name)
 		if err != nil {
 			m.warn("cannot strike out a move", m.noteUnfinished(name, nil))
 			continue
 		}
 		// The job's record and the log tell how these end.
-		m.work.Go(func() { _, _ = m.relocate(ctx, v, r, api.Move{Reason: reason}) })
+		m.work.Go(func() { _, _ = m.relocate(ctx, v, r, Move{Reason: reason}, nil) })
 	}
 	for _, b := range m.store.Backings() {
 		if b.Draining && len(m.tenantsOf(b.Name)) > 0 {
-			m.work.Go(func() { _, _ = m.drain(ctx, api.Order{Name: b.Name}, reason) })
+			m.work.Go(func() { _, _ = m.drain(ctx, drainOrder{from: b.Name}, reason, nil) })
 		}
 	}
 }

@@ -1,14 +1,15 @@
 package tiering
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
-	"github.com/vsdfs/vsdfs/cmd/internal/units"
+	"golang.org/x/sync/errgroup"
+
 	"github.com/vsdfs/vsdfs/fs"
 )
 
@@ -22,7 +23,7 @@ const (
 
 // A batch is files of one volume, bound for one backing.
 type batch struct {
-	volume *fs.Volume
+	volume volume
 	to     string
 	files  []fs.File
 	// each, if not nil, hears how a file that was begun has ended. Calls may overlap.
@@ -37,43 +38,33 @@ func bytesOf(files []fs.File) (bytes int64) {
 }
 
 // expect adds files to what a job has to do.
-func (m *Manager) expect(ctx context.Context, j *job, files []fs.File) {
-	m.update(ctx, j, func(*Totals) { j.Files, j.Bytes = j.Files+int64(len(files)), j.Bytes+bytesOf(files) })
+func (m *Manager) expect(j *job, files []fs.File) {
+	m.update(j, func(*Totals) { j.Files, j.Bytes = j.Files+int64(len(files)), j.Bytes+bytesOf(files) })
 }
 
 // move moves a batch that the job expects. It goes on past a few bad files, and stops at a full target.
 func (m *Manager) move(ctx context.Context, j *job, b batch) error {
-	var (
-		next     atomic.Int64
-		large    sync.Mutex
-		workers  sync.WaitGroup
-		mu       sync.Mutex
-		first    error
-		failures int
-	)
-	for range min(movers, len(b.files)) {
-		workers.Go(func() {
-			for i := int(next.Add(1)) - 1; i < len(b.files) && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				err := m.moveOne(ctx, j, b, i, &large)
-				if err == nil {
-					continue
-				}
-				mu.Lock()
-				if failures++; first == nil {
-					first = err
-				}
-				if failures >= maxFailures || errors.Is(err, fs.ErrNoSpace) {
-					next.Store(int64(len(b.files)))
-				}
-				mu.Unlock()
+	var workers errgroup.Group
+	var large sync.Mutex
+	var failures atomic.Int64
+	workers.SetLimit(movers)
+	stopped := func() bool { return ctx.Err() != nil || failures.Load() >= maxFailures }
+	for i := 0; i < len(b.files) && !stopped(); i++ {
+		workers.Go(func() error {
+			if stopped() { // while it waited for a worker
+				return nil
 			}
+			err := m.moveOne(ctx, j, b, i, &large)
+			if errors.Is(err, fs.ErrNoSpace) {
+				failures.Store(maxFailures)
+			} else if err != nil {
+				failures.Add(1)
+			}
+			return err
 		})
 	}
-	workers.Wait()
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return first
+	first := workers.Wait()
+	return cmp.Or(ctx.Err(), first)
 }
 
 func (m *Manager) moveOne(ctx context.Context, j *job, b batch, i int, large *sync.Mutex) error {
@@ -88,13 +79,13 @@ func (m *Manager) moveOne(ctx context.Context, j *job, b batch, i int, large *sy
 	var written atomic.Int64
 	err := b.volume.Move(ctx, f.Inode, b.to, func(copied int64) {
 		before := written.Swap(copied)
-		m.update(ctx, j, func(t *Totals) {
+		m.update(j, func(t *Totals) {
 			t.Bytes += max(copied-before, 0)
 			j.BytesMoved += min(copied, f.Bytes) - min(before, f.Bytes)
 		})
 	})
 	deleted := errors.Is(err, fs.ErrNotFound) && m.exists(b)
-	m.update(ctx, j, func(t *Totals) {
+	m.update(j, func(t *Totals) {
 		j.BytesMoved -= min(written.Load(), f.Bytes)
 		switch {
 		case err == nil:
@@ -122,21 +113,21 @@ func (m *Manager) moveOne(ctx context.Context, j *job, b batch, i int, large *sy
 
 // exists reports whether the batch's volume and target are still there.
 func (m *Manager) exists(b batch) bool {
-	v, _ := m.store.Volume(b.volume.Config().Name)
+	v, _ := m.store.volume(b.volume.Config().Name)
 	_, err := m.backing(b.to)
 	return v == b.volume && err == nil
 }
 
 // checkSpace refuses at the start what would fill the target and then fail.
-func checkSpace(target fs.BackingStatus, files []fs.File) error {
-	if bytes := bytesOf(files); bytes > target.FreeBytes {
-		return api.Errorf(api.NoSpace, "backing %q has no room for %s: it has %s free; free some space there, or choose another",
-			target.Name, units.Size(bytes), units.Size(target.FreeBytes))
+func (m *Manager) checkSpace(v volume, target fs.BackingStatus, files []fs.File) error {
+	if bytes, free := bytesOf(files), m.guarantor.Offer(v.Config(), target).FreeBytes; bytes > free {
+		return errorf(fs.ErrNoSpace, "backing %q has no room for %s: it has %s free; free some space there, or choose another",
+			target.Name, sizeText(bytes), sizeText(free))
 	}
 	return nil
 }
 
-// reserve holds a volume's place on a backing for an operator's order, which goes ahead with or without a guarantee.
+// reserve claims a volume's share of a backing for an operator's order, which goes ahead with or without a guarantee.
 func (m *Manager) reserve(ctx context.Context, j *job, volume, backing string) (release func(), err error) {
 	guaranteed, release, err := m.guarantor.Reserve(ctx, volume, backing)
 	if err == nil && !guaranteed {
@@ -145,24 +136,15 @@ func (m *Manager) reserve(ctx context.Context, j *job, volume, backing string) (
 	return release, err
 }
 
-// filesOf lists the files of a volume that match.
-func filesOf(ctx context.Context, v *fs.Volume, match func(fs.File) bool) (files []fs.File, err error) {
+// movableFiles lists the files of a volume that match, but only counts those that are pinned.
+func movableFiles(ctx context.Context, v volume, match func(fs.File) bool) (files []fs.File, pinned int, err error) {
 	err = v.Files(func(f fs.File) error {
-		if match(f) {
+		if match(f) && f.Pinned {
+			pinned++
+		} else if match(f) {
 			files = append(files, f)
 		}
 		return ctx.Err()
 	})
-	return files, err
-}
-
-// withoutPinned splits off the pinned files, and counts them.
-func withoutPinned(files []fs.File) (free []fs.File, pinned int) {
-	free = files[:0]
-	for _, f := range files {
-		if !f.Pinned {
-			free = append(free, f)
-		}
-	}
-	return free, len(files) - len(free)
+	return files, pinned, err
 }

@@ -5,45 +5,32 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/daemon"
 )
 
-var (
-	backingInfo     = describe("backing_info", "Always 1; backings with the same device share its time.", "backing", "device")
-	backingHealth   = describe("backing_health", "1 for the condition that the backing is in.", "backing", "health")
-	backingDraining = describe("backing_draining", "Whether the backing takes no new files.", "backing")
-	backingErrors   = describe("backing_errors_total", "Operations that the backing failed.", "backing")
-
-	backingService  = describe("backing_service_seconds", "Time that requests spent on the device.", "backing", "op")
-	backingBusy     = describe("backing_busy_seconds_total", "Time during which the backing's device was serving.", "backing")
-	backingSlowdown = describe("backing_slowdown_ratio", "Observed service time over modelled service time.", "backing")
-	backingPromised = describe("backing_promised_ratio", "Share of the device's time that guarantees hold.", "backing")
-	backingDemanded = describe("backing_demanded_ratio", "Share of the device's time that all promises, guaranteed or not, need in the worst case.", "backing")
-
-	backingSize     = describe("backing_size_bytes", "Capacity of the backing.", "backing")
-	backingUsed     = describe("backing_used_bytes", "Bytes that volumes hold on the backing.", "backing")
-	backingFree     = describe("backing_free_bytes", "Bytes that volumes can still put on the backing.", "backing")
-	backingFiles    = describe("backing_files", "Files with data on the backing.", "backing")
-	backingSetAside = describe("backing_set_aside_files", "Files in the backing's lost+found.", "backing")
-)
-
 func (s sink) backing(b daemon.BackingState) {
-	s.gauge(backingInfo, 1, b.Name, b.Device)
+	s.with("device", b.Device).gauge("backing_info", 1, "Always 1; backings with the same device share its time.")
 	for _, health := range api.Healths() {
-		s.flag(backingHealth, b.Health == health, b.Name, string(health))
+		s.with("health", string(health)).flag("backing_health", b.Health == health, "1 for the condition that the backing is in.")
 	}
-	s.flag(backingDraining, b.Draining, b.Name)
-	s.counter(backingErrors, float64(b.Counters.Errors), b.Name)
+	s.flag("backing_draining", b.Draining, "Whether the backing takes no new files.")
+	s.counter("backing_errors_total", float64(b.Counters.Errors), "Operations that the backing failed.")
 
 	for _, op := range ops {
-		s.histogram(backingService, b.Counters.Service[op], b.Name, op.String())
+		s.with("op", op.String()).histogram("backing_service_seconds", b.Counters.Service[op], "Time that requests spent on the device.")
 	}
-	s.counter(backingBusy, b.Counters.Busy.Seconds(), b.Name)
-	s.gauge(backingSlowdown, b.Slowdown, b.Name)
-	s.gauge(backingPromised, b.Promised, b.Name)
-	s.gauge(backingDemanded, b.Demanded, b.Name)
+	s.counter("backing_busy_seconds_total", b.Counters.Busy.Seconds(), "Time during which the backing's device was serving.")
+	s.gauge("backing_slowdown_ratio", b.Slowdown, "Observed service time over modelled service time.")
+	s.gauge("backing_promised_ratio", b.Promised, "Share of the device's time that guarantees hold.")
+	s.gauge("backing_demanded_ratio", b.Demanded, "Share of the device's time that all promises, guaranteed or not, need in the worst case.")
 
-	s.gauge(backingSize, float64(b.TotalBytes), b.Name)
-	s.gauge(backingUsed, float64(b.UsedBytes), b.Name)
-	s.gauge(backingFree, float64(b.FreeBytes), b.Name)
-	s.gauge(backingFiles, float64(b.Files), b.Name)
-	s.gauge(backingSetAside, float64(b.SetAside), b.Name)
-	s.dump(b)
+	s.gauge("backing_size_bytes", float64(b.TotalBytes), "Capacity of the backing.")
+	s.gauge("backing_used_bytes", float64(b.UsedBytes), "Bytes that volumes hold on the backing.")
+	s.gauge("backing_free_bytes", float64(b.FreeBytes), "Bytes that volumes can still put on the backing.")
+	s.gauge("backing_files", float64(b.Files), "Files with data on the backing.")
+	s.gauge("backing_set_aside_files", float64(b.SetAside), "Files in the backing's lost+found.")
+	var taken float64
+	if !b.Dump.Time.IsZero() {
+		taken = float64(b.Dump.Time.UnixMilli()) / 1000
+	}
+	s.gauge("dump_last_success_timestamp_seconds", taken, "When the newest metadata dump on the backing was taken; 0 if it has none.")
+	s.gauge("dump_lag_seconds", b.Dump.LagSeconds, "Age of the oldest change that the backing's newest metadata dump lacks; 0 if it lacks none.")
+	s.counter("dump_failures_total", float64(b.Counters.Dump.Failures), "Metadata dumps that could not be written to the backing.")
 }

@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"runtime"
+	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -13,12 +14,6 @@ import (
 )
 
 var ops = []learn.Op{learn.Read, learn.Write}
-
-var (
-	buildInfo    = describe("build_info", "Always 1; the labels name the build.", "version", "goversion")
-	ready        = describe("ready", "Whether every volume that should be mounted is.")
-	stateHealthy = describe("state_healthy", "Whether the disk of the state folder takes writes.")
-)
 
 // NewRegistry gathers the daemon's metrics, and those of Go and of the process.
 func NewRegistry(d *daemon.Daemon) *prometheus.Registry {
@@ -37,45 +32,54 @@ type collector struct{ *daemon.Daemon }
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (d collector) Collect(metrics chan<- prometheus.Metric) {
-	s, out := d.Snapshot(), sink(metrics)
-	out.gauge(buildInfo, 1, version.String(), runtime.Version())
-	out.flag(ready, s.NotReady == "")
-	out.flag(stateHealthy, s.Problem == "")
+	s, out := d.Snapshot(), sink{metrics: metrics}
+	out.with("version", version.String()).with("goversion", runtime.Version()).gauge("build_info", 1, "Always 1; the labels name the build.")
+	out.flag("ready", s.NotReady == "", "Whether every volume that should be mounted is.")
+	out.flag("state_healthy", s.Problem == "", "Whether the disk of the state folder takes writes.")
 	for _, v := range s.Volumes {
-		out.volume(v)
+		out.with("volume", v.Name).volume(v)
 	}
 	for _, b := range s.Backings {
-		out.backing(b)
+		out.with("backing", b.Name).backing(b)
 	}
 	out.tiering(d.RecentMatrix(), d.TieringStatus())
 }
 
-func describe(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc("vsdfs_"+name, help, labels, nil)
+// A sink sends metrics that all have the same labels.
+type sink struct {
+	metrics        chan<- prometheus.Metric
+	labels, values []string
 }
 
-type sink chan<- prometheus.Metric
-
-func (s sink) gauge(d *prometheus.Desc, value float64, labels ...string) {
-	s <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
+// with returns a sink that has one more label.
+func (s sink) with(label, value string) sink {
+	return sink{s.metrics, append(slices.Clip(s.labels), label), append(slices.Clip(s.values), value)}
 }
 
-func (s sink) counter(d *prometheus.Desc, value float64, labels ...string) {
-	s <- prometheus.MustNewConstMetric(d, prometheus.CounterValue, value, labels...)
+func (s sink) describe(name, help string) *prometheus.Desc {
+	return prometheus.NewDesc("vsdfs_"+name, help, s.labels, nil)
 }
 
-func (s sink) flag(d *prometheus.Desc, on bool, labels ...string) {
+func (s sink) gauge(name string, value float64, help string) {
+	s.metrics <- prometheus.MustNewConstMetric(s.describe(name, help), prometheus.GaugeValue, value, s.values...)
+}
+
+func (s sink) counter(name string, value float64, help string) {
+	s.metrics <- prometheus.MustNewConstMetric(s.describe(name, help), prometheus.CounterValue, value, s.values...)
+}
+
+func (s sink) flag(name string, on bool, help string) {
 	var value float64
 	if on {
 		value = 1
 	}
-	s.gauge(d, value, labels...)
+	s.gauge(name, value, help)
 }
 
-func (s sink) histogram(d *prometheus.Desc, h qos.Histogram, labels ...string) {
+func (s sink) histogram(name string, h qos.Histogram, help string) {
 	buckets := make(map[float64]uint64)
 	for bound, count := range h.Buckets() {
 		buckets[bound.Seconds()] = count
 	}
-	s <- prometheus.MustNewConstHistogram(d, h.Count(), h.Sum.Seconds(), buckets, labels...)
+	s.metrics <- prometheus.MustNewConstHistogram(s.describe(name, help), h.Count(), h.Sum.Seconds(), buckets, s.values...)
 }

@@ -5,28 +5,18 @@ import (
 	"github.com/vsdfs/vsdfs/fs/tiering"
 )
 
-var (
-	consumptionRatio = describe("consumption_ratio", "The volume's share of the time that the backing would take to serve all volumes.", "volume", "backing")
-	consumptionLoad  = describe("consumption_load_ratio", "Share of the backing's time that the volume's recent work would take.", "volume", "backing")
-
-	movesTotal   = describe("moves_total", "Files whose move has ended.", "cause", "result")
-	movedBytes   = describe("moved_bytes_total", "Bytes that moves have copied.", "cause")
-	movesRunning = describe("moves_running", "Orders and decisions of the planner that are being carried out.")
-	budgetLeft   = describe("tiering_budget_left_bytes", "Bytes that tiering may still move within its daily budget.")
-)
-
 func (s sink) tiering(matrix api.Matrix, status tiering.Status) {
 	for _, row := range matrix.Volumes {
 		for _, c := range row.Cells {
-			s.gauge(consumptionRatio, c.Ratio, row.Volume, c.Backing)
-			s.gauge(consumptionLoad, c.Load, row.Volume, c.Backing)
+			s.with("volume", row.Volume).with("backing", c.Backing).gauge("consumption_ratio", c.Ratio, "The volume's share of the time that the backing would take to serve all volumes.")
+			s.with("volume", row.Volume).with("backing", c.Backing).gauge("consumption_load_ratio", c.Load, "Share of the backing's time that the volume's recent work would take.")
 		}
 	}
 	for cause, t := range map[string]tiering.Totals{"automatic": status.Automatic, "ordered": status.Ordered} {
 		for result, files := range map[string]int64{api.Moved: t.Done, api.MoveFailed: t.Failed, api.MoveCancelled: t.Cancelled} {
-			s.counter(movesTotal, float64(files), cause, result)
+			s.with("cause", cause).with("result", result).counter("moves_total", float64(files), "Files whose move has ended.")
 		}
-		s.counter(movedBytes, float64(t.Bytes), cause)
+		s.with("cause", cause).counter("moved_bytes_total", float64(t.Bytes), "Bytes that moves have copied.")
 	}
 	var running float64
 	for _, move := range status.Moves {
@@ -34,6 +24,6 @@ func (s sink) tiering(matrix api.Matrix, status tiering.Status) {
 			running++
 		}
 	}
-	s.gauge(movesRunning, running)
-	s.gauge(budgetLeft, float64(status.BudgetLeftBytes))
+	s.gauge("moves_running", running, "Orders and decisions of the planner that are being carried out.")
+	s.gauge("tiering_budget_left_bytes", float64(status.BudgetLeftBytes), "Bytes that tiering may still move within its daily budget.")
 }

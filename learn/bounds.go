@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/vsdfs/vsdfs/learn/internal/curve"
 )
 
 const unboundedRate = 1e12
@@ -61,7 +62,7 @@ func (b *bounds) set(term string) error {
 		bytes, err = humanize.ParseBytes(strings.TrimSuffix(strings.TrimSuffix(number, "/s"), "ps"))
 		limits, value = &b.BytesPerSecond, float64(bytes)
 	}
-	if err != nil || !within(0.001, unboundedRate, value) {
+	if err != nil || !curve.Within(0.001, unboundedRate, value) {
 		return fmt.Errorf("%q is not a positive rate of at most 10^12", number)
 	}
 	for op := range limits {
@@ -81,7 +82,7 @@ func (b *bounds) check() error {
 		if b.IOPS[op] == 0 && b.BytesPerSecond[op] == 0 {
 			return fmt.Errorf("nothing limits %ss; add %[1]s-iops or %[1]s-bandwidth", Op(op))
 		}
-		if !within(0.001, unboundedRate, cmp.Or(b.IOPS[op], 1), cmp.Or(b.BytesPerSecond[op], 1)) {
+		if !curve.Within(0.001, unboundedRate, cmp.Or(b.IOPS[op], 1), cmp.Or(b.BytesPerSecond[op], 1)) {
 			return errors.New("a limit is out of range")
 		}
 	}

@@ -2,7 +2,6 @@ package learn
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -65,13 +64,7 @@ type learned struct {
 }
 
 // Encode returns the model as a file holds it.
-func (m *Model) Encode() []byte {
-	data, err := json.Marshal(m.file)
-	if err != nil {
-		panic(err) // check has ruled out what JSON cannot hold
-	}
-	return append(data, '\n')
-}
+func (m *Model) Encode() []byte { return text.Marshal(m.file) }
 
 // Decode reads what Encode wrote. Whatever the data, a model that it returns is safe to use.
 func Decode(data []byte) (*Model, error) {
@@ -96,15 +89,6 @@ func Decode(data []byte) (*Model, error) {
 	return m, nil
 }
 
-func within(low, high float64, values ...float64) bool {
-	for _, v := range values {
-		if !(v >= low && v <= high) {
-			return false
-		}
-	}
-	return true
-}
-
 func (f *modelFile) check() error {
 	switch {
 	case (f.Bounds == nil) == (f.Learned == nil):
@@ -116,15 +100,15 @@ func (f *modelFile) check() error {
 	switch {
 	case r.Size[0] < 1 || r.Size[1] < r.Size[0] || r.Address[0] < 0 || r.Address[1] < r.Address[0] || r.Address[1] > 1<<62 || r.Distance < 1:
 		return errors.New("its trained range is impossible")
-	case !within(0, 1e12, l.Within[Read], l.Within[Write]) || !within(1e-6, 1e12, l.Beyond[Read], l.Beyond[Write]):
+	case !curve.Within(0, 1e12, l.Within[Read], l.Within[Write]) || !curve.Within(1e-6, 1e12, l.Beyond[Read], l.Beyond[Write]):
 		return errors.New("its transfer rates are out of range")
-	case !within(0, 1e15, float64(l.Floor), float64(l.Destage), float64(l.Sync), float64(l.DataSync)):
+	case !curve.Within(0, 1e15, float64(l.Floor), float64(l.Destage), float64(l.Sync), float64(l.DataSync)):
 		return errors.New("its fixed times are out of range")
 	case len(l.Importance) != len(l.Features) || len(l.Features) > tree.MaxFeatures:
 		return fmt.Errorf("it names %d features and ranks %d", len(l.Features), len(l.Importance))
 	}
 	for op := range 2 {
-		if l.Lines != nil && !within(0, 1e15, l.Lines[op].Sequential, l.Lines[op].Random, l.Lines[op].Seek, l.Lines[op].PerByte) {
+		if l.Lines != nil && !curve.Within(0, 1e15, l.Lines[op].Sequential, l.Lines[op].Random, l.Lines[op].Seek, l.Lines[op].PerByte) {
 			return errors.New("its lines are out of range")
 		}
 		if l.Speedups != nil && (!l.Speedups[op][0].Valid() || !l.Speedups[op][1].Valid()) {

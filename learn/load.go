@@ -48,12 +48,8 @@ func Load(spec string) (*Model, error) {
 	case err == nil && info.IsDir():
 		return nil, fmt.Errorf("model %q is a directory; make a model of it with 'vsdfs model profile'", spec)
 	}
-	data, err := text.ReadFile(spec, maxModelBytes)
-	if err == nil {
-		m, err = Decode(data)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("model %q: %w", spec, err)
+	if m, err = text.Load("model", spec, maxModelBytes, Decode); err != nil {
+		return nil, err
 	}
 	m.file.Name = text.Printable(filepath.Base(spec))
 	return m, nil

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/learn/internal/curve"
 )
 
 func must[T any](v T, err error) T {
@@ -106,7 +107,7 @@ func FuzzDecode(f *testing.F) {
 	observed := tenant("nvme", 4096, false, 0)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, err := Decode(data); err == nil {
-			if p := must(m.Predict(observed)); !within(1e-300, 1e300, p.Bandwidth, p.Throughput, p.Latency) {
+			if p := must(m.Predict(observed)); !curve.Within(1e-300, 1e300, p.Bandwidth, p.Throughput, p.Latency) {
 				t.Errorf("predicted %+v", p)
 			}
 		}

@@ -3,7 +3,6 @@ package fitness
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -57,7 +56,7 @@ func (m *Model) score() int {
 }
 
 // Encode returns the model as a file holds it.
-func (m *Model) Encode() []byte { return encode(m.file) }
+func (m *Model) Encode() []byte { return text.Marshal(m.file) }
 
 // Decode reads what Encode wrote. Whatever the data, a model that it returns is safe to use.
 func Decode(data []byte) (*Model, error) {
@@ -88,14 +87,4 @@ func Decode(data []byte) (*Model, error) {
 }
 
 // Load is Decode for a file.
-func Load(path string) (*Model, error) {
-	var m *Model
-	data, err := text.ReadFile(path, maxFileBytes)
-	if err == nil {
-		m, err = Decode(data)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("fitness model %q: %w", path, err)
-	}
-	return m, nil
-}
+func Load(path string) (*Model, error) { return text.Load("fitness model", path, maxFileBytes, Decode) }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/learn/internal/curve"
 )
 
 // Characteristics describe a workload as a device sees it. Pairs are by learn.Op.
@@ -77,13 +78,9 @@ func Observe(records []learn.Record) Observation {
 	return o
 }
 
-func within(low, high float64, values ...float64) bool {
-	return !slices.ContainsFunc(values, func(v float64) bool { return !(v >= low && v <= high) })
-}
-
 // valid reports whether a device could have shown o.
 func (o Observation) valid() bool {
-	return within(0, 1, o.WriteShare, o.SequentialShare) && within(1e-12, 1.001, o.Utilisation) &&
-		within(0, 1e19, o.Size[0], o.Size[1], o.Seek[0], o.Seek[1]) &&
-		within(1e-12, 1e18, o.Bandwidth, o.Throughput, o.Latency, o.Depth, o.meanSize())
+	return curve.Within(0, 1, o.WriteShare, o.SequentialShare) && curve.Within(1e-12, 1.001, o.Utilisation) &&
+		curve.Within(0, 1e19, o.Size[0], o.Size[1], o.Seek[0], o.Seek[1]) &&
+		curve.Within(1e-12, 1e18, o.Bandwidth, o.Throughput, o.Latency, o.Depth, o.meanSize())
 }

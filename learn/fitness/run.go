@@ -3,7 +3,6 @@ package fitness
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -103,27 +102,11 @@ func measure(ctx context.Context, name string, b *bench, o MeasureOptions) (run 
 }
 
 // Encode returns the run as a file holds it.
-func (r *Run) Encode() []byte { return encode(r.file) }
-
-func encode(file any) []byte {
-	data, err := json.Marshal(file)
-	if err != nil {
-		panic(err) // every number in it was measured or checked to be finite
-	}
-	return append(data, '\n')
-}
+func (r *Run) Encode() []byte { return text.Marshal(r.file) }
 
 // LoadRun reads a file that holds what Encode returned.
 func LoadRun(path string) (*Run, error) {
-	var run *Run
-	data, err := text.ReadFile(path, maxFileBytes)
-	if err == nil {
-		run, err = decodeRun(data)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("fitness run %q: %w", path, err)
-	}
-	return run, nil
+	return text.Load("fitness run", path, maxFileBytes, decodeRun)
 }
 
 func decodeRun(data []byte) (*Run, error) {

@@ -123,3 +123,8 @@ func PerByte(points []Point) float64 {
 	}
 	return 0
 }
+
+// Within reports whether all values lie from low to high. NaN does not.
+func Within(low, high float64, values ...float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return !(v >= low && v <= high) })
+}

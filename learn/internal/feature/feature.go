@@ -1,6 +1,10 @@
 package feature
 
-import "github.com/vsdfs/vsdfs/learn/internal/tree"
+import (
+	"slices"
+
+	"github.com/vsdfs/vsdfs/learn/internal/tree"
+)
 
 // Positions in a vector. Distances are in bytes and times in nanoseconds.
 const (
@@ -43,14 +47,7 @@ var Names = []string{
 var Paper = []int{Time1, Time2, Time3, Address, Address1, Address2, Address3, Address4, Address5, Size, Op, Sequential}
 
 // NeedHistory reports whether any of the features takes more than a Head to compute.
-func NeedHistory(used []int) bool {
-	for _, f := range used {
-		if f >= Address {
-			return true
-		}
-	}
-	return false
-}
+func NeedHistory(used []int) bool { return len(used) > 0 && slices.Max(used) >= Address }
 
 func flag(b bool) float32 {
 	if b {

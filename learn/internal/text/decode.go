@@ -67,8 +67,20 @@ func ReadAll(r io.Reader, limit int64) ([]byte, error) {
 	return bytes.TrimRight(data, "\x1a"), Cause(err)
 }
 
-// ReadFile is ReadAll for a file. Its errors leave the path out.
-func ReadFile(path string, limit int64) ([]byte, error) {
+// Load reads the text of a file, up to limit bytes, and decodes it. What says in an error what the file should be.
+func Load[T any](what, path string, limit int64, decode func([]byte) (*T, error)) (*T, error) {
+	var value *T
+	data, err := readFile(path, limit)
+	if err == nil {
+		value, err = decode(data)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s %q: %w", what, path, err)
+	}
+	return value, nil
+}
+
+func readFile(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, Cause(err)

@@ -15,6 +15,15 @@ type Header struct {
 	Version int    `json:"version"`
 }
 
+// Marshal encodes a document whose numbers are all finite, as a file holds it.
+func Marshal(document any) []byte {
+	data, err := json.Marshal(document)
+	if err != nil {
+		panic(err)
+	}
+	return append(data, '\n')
+}
+
 // Unmarshal decodes data into document if its header has the wanted format and no later a version.
 func Unmarshal(data []byte, want Header, document any) error {
 	var got Header

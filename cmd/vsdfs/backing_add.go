@@ -24,7 +24,6 @@ profile is truest while nothing else uses the device.`,
 		Example: `  vsdfs backing add hdd /mnt/hdd/vsdfs
   vsdfs backing add flash /mnt/ssd/vsdfs --model sata-ssd --size 200G
   vsdfs backing add trial /tmp/trial --emulate hdd-15k`,
-		Args: arguments("NAME", "DIR"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if duration <= 0 {
 				return usagef("--duration must be positive")

@@ -17,19 +17,14 @@ guaranteed, if there is such a place. Ctrl-C or --cancel opens the backing again
 If the daemon stops, it goes on at its next start.`,
 		Example: `  vsdfs backing drain old-hdd
   vsdfs backing drain old-hdd --to new-hdd`,
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeBacking,
 	}
-	to := a.backingFlag(cmd, "to", "move everything to this `BACKING`")
+	to := cmd.Flags().String("to", "", "move everything to this `BACKING`")
 	cancel := cmd.Flags().Bool("cancel", false, "stop draining, and let the backing take new files again")
 	cmd.MarkFlagsMutuallyExclusive("to", "cancel")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *cancel {
-			_, err := ask(cmd.Context(), a, api.StopDraining, api.Named{Name: args[0]})
-			if err == nil {
-				a.sayf("Backing %s takes new files again.", args[0])
-			}
-			return err
+			return order(cmd.Context(), a, api.StopDraining, api.Named{Name: args[0]}, "Backing %s takes new files again.", args[0])
 		}
 		move, err := askSlowly(cmd.Context(), a, "draining", api.DrainBacking, api.Order{Name: args[0], To: *to})
 		if err == nil {

@@ -13,7 +13,6 @@ func newBackingRemoveCommand(a *app) *cobra.Command {
 		Use:               "remove NAME",
 		Short:             "Remove a backing that holds no files",
 		Example:           "  vsdfs backing remove old-hdd",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeBacking,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			lost, err := ask(cmd.Context(), a, api.RemoveBacking, api.Removal{Name: args[0], Force: force})

@@ -14,7 +14,7 @@ import (
 func (a *app) addCompletions(cmd *cobra.Command) {
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
 		if complete := a.completionOf(f); complete != nil {
-			_ = cmd.RegisterFlagCompletionFunc(f.Name, complete) // it fails for a flag that has its own
+			_ = cmd.RegisterFlagCompletionFunc(f.Name, complete) // it fails only for a flag that has one already
 		}
 	})
 	switch _, operands, _ := strings.Cut(cmd.Use, " "); {
@@ -36,7 +36,7 @@ func (a *app) completionOf(f *pflag.Flag) cobra.CompletionFunc {
 		return cobra.FixedCompletions(c.words, cobra.ShellCompDirectiveNoFileComp)
 	}
 	switch f.Name {
-	case "backing":
+	case "backing", "from", "to", "on":
 		return func(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
 			return a.completeBacking(cmd, nil, typed)
 		}
@@ -64,7 +64,7 @@ func completeModel(more ...string) cobra.CompletionFunc {
 
 // completeVolume offers the names of volumes for a command's first argument.
 func (a *app) completeVolume(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-	if status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{}); err == nil && len(args) == 0 {
+	if status, err := a.status(cmd.Context()); err == nil && len(args) == 0 {
 		for _, v := range status.Volumes {
 			names = append(names, v.Name)
 		}
@@ -74,7 +74,7 @@ func (a *app) completeVolume(cmd *cobra.Command, args []string, _ string) (names
 
 // completeBacking offers the names of backings for a command's first argument.
 func (a *app) completeBacking(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-	if status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{}); err == nil && len(args) == 0 {
+	if status, err := a.status(cmd.Context()); err == nil && len(args) == 0 {
 		for _, b := range status.Backings {
 			names = append(names, b.Name)
 		}

@@ -16,7 +16,6 @@ a disk of its own, shared without scheduling, and shared through vsdfs. The demo
 needs no set-up, runs a daemon of its own in a temporary folder, and cleans up.`,
 		Example: `  vsdfs demo
   vsdfs demo --keep`,
-		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()

@@ -23,7 +23,6 @@ A volume's mount makes setuid and setgid programs, security.* attributes and dev
 nodes harmless, and DIR may not. They are listed and withheld unless --privileged
 is given.`,
 		Example: `  vsdfs export db /srv/db-copy`,
-		Args:    arguments("VOLUME", "DIR"),
 	}
 	cmd.Flags().BoolVar(&options.Privileged, "privileged", false, "also write setuid and setgid bits, security.* attributes and device nodes")
 	asJSON := jsonFlag(cmd)

@@ -32,7 +32,7 @@ type pickedFiles struct {
 
 // pickFiles sorts PATH arguments by volume. The daemon follows no path on the host, so that is done here.
 func (a *app) pickFiles(ctx context.Context, paths []string) (picked []pickedFiles, err error) {
-	status, err := ask(ctx, a, api.GetStatus, api.Nothing{})
+	status, err := a.status(ctx)
 	if err != nil {
 		return nil, err
 	}

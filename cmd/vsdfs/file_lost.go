@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"path"
 
 	"github.com/spf13/cobra"
@@ -25,7 +26,6 @@ to be missing from its backing or cut short. Such a file counts as lost until it
 deleted; then restore it from a backup.`,
 		Example: `  vsdfs file lost
   vsdfs file lost db --null | xargs -0 rm`,
-		Args:              arguments("[VOLUME]"),
 		ValidArgsFunction: a.completeVolume,
 	}
 	asJSON := jsonFlag(cmd)
@@ -42,10 +42,7 @@ deleted; then restore it from a backup.`,
 		}
 		lost := []lostFile{}
 		for _, f := range files {
-			root := f.MountPoint
-			if root == "" {
-				root = f.Volume + ":"
-			}
+			root := cmp.Or(f.MountPoint, f.Volume+":")
 			lost = append(lost, lostFile{path.Join(root, string(f.Path)), f.Volume, f.Inode})
 		}
 		if *asJSON {

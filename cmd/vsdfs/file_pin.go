@@ -22,7 +22,6 @@ func newFileUnpinCommand(a *app) *cobra.Command {
 		Use:     "unpin PATH...",
 		Short:   "Let files move again",
 		Example: "  vsdfs file unpin /srv/db/index",
-		Args:    arguments("PATH..."),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			picked, err := a.pickFiles(cmd.Context(), args)
 			if err != nil {

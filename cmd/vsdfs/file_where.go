@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"io"
 	"slices"
 	"strings"
 
@@ -32,19 +34,11 @@ func newFileWhereCommand(a *app) *cobra.Command {
 stands for all the files under it. An empty file is shown where its data would go.`,
 		Example: `  vsdfs file where /srv/db/index
   vsdfs file where --long /srv/db`,
-		Args: arguments("PATH..."),
 	}
-	asJSON := jsonFlag(cmd)
 	long := cmd.Flags().BoolP("long", "l", false, "show a table with sizes and pins")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		files, err := a.locate(cmd.Context(), args)
-		switch {
-		case err != nil:
-			return err
-		case *asJSON:
-			return a.printJSON(files)
-		case *long:
-			table := terminal.NewTable(a.stdout, "BACKING", "USED", "PINNED", "INODE", "PATH")
+	return view[[]locatedFile]{get: a.locate, text: func(w io.Writer, files []locatedFile) error {
+		if *long {
+			table := terminal.NewTable(w, "BACKING", "USED", "PINNED", "INODE", "PATH")
 			for _, f := range files {
 				table.Row(f.Backing, units.Size(f.Bytes), map[bool]string{true: "yes", false: "no"}[f.Pinned], f.Inode, f.Path)
 			}
@@ -54,8 +48,7 @@ stands for all the files under it. An empty file is shown where its data would g
 			a.sayf("%s %s", f.Backing, f.Path)
 		}
 		return nil
-	}
-	return cmd
+	}}.command(a, cmd)
 }
 
 // locate lists files in the order of the arguments, and by name under each.
@@ -80,10 +73,7 @@ func (a *app) locate(ctx context.Context, paths []string) ([]locatedFile, error)
 		}
 	}
 	slices.SortFunc(located, func(a, b locatedFile) int {
-		if a.argument != b.argument {
-			return a.argument - b.argument
-		}
-		return strings.Compare(a.Path, b.Path)
+		return cmp.Or(a.argument-b.argument, strings.Compare(a.Path, b.Path))
 	})
 	return located, nil
 }

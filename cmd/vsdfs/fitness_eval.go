@@ -16,7 +16,6 @@ func newFitnessEvalCommand(a *app) *cobra.Command {
 		Long: `FROM and TO are files that 'vsdfs fitness run' wrote. Print the mean relative
 error of predictions for TO's device from what was observed on FROM's.`,
 		Example: "  vsdfs fitness eval hdd.run ssd.run --learner cart",
-		Args:    arguments("FROM", "TO"),
 	}
 	o, asJSON := fitnessFlags(cmd, "all four"), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

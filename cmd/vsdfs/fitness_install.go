@@ -14,20 +14,16 @@ func newFitnessInstallCommand(a *app) *cobra.Command {
 		Long: `Give the daemon a copy of a fitness model. Tiering and 'vsdfs volume predict' then
 use it for work that runs on the first backing and might move to the second.`,
 		Example: "  vsdfs fitness install hdd-to-ssd.fitness --from hdd --to ssd",
-		Args:    arguments("MODEL"),
 	}
-	from, to := a.pairFlags(cmd)
+	from, to := pairFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		model, err := fitness.Load(args[0])
 		if err != nil {
 			return err
 		}
-		if _, err := ask(cmd.Context(), a, api.SetFitness, api.Fitness{From: *from, To: *to, Data: model.Encode()}); err != nil {
-			return err
-		}
 		first, second := model.Devices()
-		a.sayf("Installed for moves from %s (measured on %s) to %s (measured on %s).", *from, first, *to, second)
-		return nil
+		return order(cmd.Context(), a, api.SetFitness, api.Fitness{From: *from, To: *to, Data: model.Encode()},
+			"Installed for moves from %s (measured on %s) to %s (measured on %s).", *from, first, *to, second)
 	}
 	return cmd
 }
@@ -37,22 +33,17 @@ func newFitnessUninstallCommand(a *app) *cobra.Command {
 		Use:     "uninstall --from BACKING --to BACKING",
 		Short:   "Remove a pair's fitness model from the daemon",
 		Example: "  vsdfs fitness uninstall --from hdd --to ssd",
-		Args:    arguments(),
 	}
-	from, to := a.pairFlags(cmd)
+	from, to := pairFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		_, err := ask(cmd.Context(), a, api.SetFitness, api.Fitness{From: *from, To: *to})
-		if err == nil {
-			a.sayf("Removed the fitness model from %s to %s.", *from, *to)
-		}
-		return err
+		return order(cmd.Context(), a, api.SetFitness, api.Fitness{From: *from, To: *to}, "Removed the fitness model from %s to %s.", *from, *to)
 	}
 	return cmd
 }
 
-func (a *app) pairFlags(cmd *cobra.Command) (from, to *string) {
-	from = a.backingFlag(cmd, "from", "the `BACKING` on which work is observed")
-	to = a.backingFlag(cmd, "to", "the `BACKING` for which it is predicted")
+func pairFlags(cmd *cobra.Command) (from, to *string) {
+	from = cmd.Flags().String("from", "", "the `BACKING` on which work is observed")
+	to = cmd.Flags().String("to", "", "the `BACKING` for which it is predicted")
 	require(cmd, "from", "to")
 	return from, to
 }

@@ -20,7 +20,6 @@ In a directory it touches only a scratch file without a name. A slow device gets
 through fewer samples in the time; runs are paired on those that both have.`,
 		Example: `  vsdfs fitness run /mnt/hdd --out hdd.run --duration 20m
   vsdfs fitness run 6xhdd-7200 --out array.run`,
-		Args: arguments("DIR|DRIVE"),
 	}
 	var o fitness.MeasureOptions
 	out := outFlag(cmd, "the `FILE` to write the results to")

@@ -15,7 +15,6 @@ func newFitnessTrainCommand(a *app) *cobra.Command {
 		Short:   "Learn to predict one run's device from another's",
 		Long:    "FROM and TO are files that 'vsdfs fitness run' wrote. A model serves one direction.",
 		Example: "  vsdfs fitness train hdd.run ssd.run --out hdd-to-ssd.fitness",
-		Args:    arguments("FROM", "TO"),
 	}
 	out, o := outFlag(cmd, "the model `FILE` to write"), fitnessFlags(cmd, "the one with the least error")
 	require(cmd, "out")

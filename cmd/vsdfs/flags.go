@@ -36,12 +36,3 @@ func given[T any](cmd *cobra.Command, flag string, value T) *T {
 	}
 	return &value
 }
-
-// backingFlag adds a flag that names a backing.
-func (a *app) backingFlag(cmd *cobra.Command, name, usage string) *string {
-	value := cmd.Flags().String(name, "", usage)
-	_ = cmd.RegisterFlagCompletionFunc(name, func(cmd *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
-		return a.completeBacking(cmd, nil, typed)
-	}) // it fails only for a flag that does not exist
-	return value
-}

@@ -25,7 +25,6 @@ only the daemon's user can enter.`,
 		Example: `  vsdfs fsck
   vsdfs fsck --repair
   vsdfs fsck --repair --backing /mnt/new-place`,
-		Args: arguments(),
 	}
 	cmd.Flags().BoolVar(&options.Repair, "repair", false, "mend what can be mended")
 	cmd.Flags().StringArrayVar(&options.Backings, "backing", nil, "the present `DIR` of a backing that has moved; may be repeated")

@@ -15,7 +15,6 @@ func newManCommand(a *app) *cobra.Command {
 		Use:     "man",
 		Short:   "Print the man page",
 		Example: "  vsdfs man | man -l -",
-		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			date := time.Now()
 			if seconds, err := strconv.ParseInt(os.Getenv("SOURCE_DATE_EPOCH"), 10, 64); err == nil {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
@@ -16,18 +18,9 @@ backing's model. A cell gives the volume's share of the time that the backing wo
 take to serve all the volumes, then in brackets how much of that backing's time the
 volume alone would take. A star marks where the volume's data is.`,
 		Example: "  vsdfs matrix",
-		Args:    arguments(),
 	}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		matrix, err := ask(cmd.Context(), a, api.GetMatrix, api.Nothing{})
-		switch {
-		case err != nil:
-			return err
-		case *asJSON:
-			return a.printJSON(matrix)
-		}
-		return report.Matrix(a.stdout, matrix)
+	get := func(ctx context.Context, _ []string) (api.Matrix, error) {
+		return ask(ctx, a, api.GetMatrix, api.Nothing{})
 	}
-	return cmd
+	return view[api.Matrix]{get: get, text: report.Matrix}.command(a, cmd)
 }

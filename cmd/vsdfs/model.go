@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/learn"
@@ -27,12 +29,17 @@ func traceFlags(cmd *cobra.Command) *learn.TraceOptions {
 	return o
 }
 
-// loadModelAndTrace reads the arguments MODEL and TRACE.
-func loadModelAndTrace(args []string, o *learn.TraceOptions) (*learn.Model, *learn.Trace, error) {
-	m, err := learn.Load(args[0])
-	if err != nil {
-		return nil, nil, err
-	}
-	t, err := learn.ReadTrace(args[1], *o)
-	return m, t, err
+// onTrace reads the arguments MODEL and TRACE and does work on them, unless it is interrupted.
+func onTrace[T any](ctx context.Context, args []string, o *learn.TraceOptions, work func(*learn.Model, *learn.Trace) (T, error)) (T, error) {
+	return interruptible(ctx, func() (none T, _ error) {
+		m, err := learn.Load(args[0])
+		if err != nil {
+			return none, err
+		}
+		t, err := learn.ReadTrace(args[1], *o)
+		if err != nil {
+			return none, err
+		}
+		return work(m, t)
+	})
 }

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -18,41 +20,31 @@ func newModelEvalCommand(a *app) *cobra.Command {
 device time, which is what scheduling depends on, and the bias of the total.
 Use a trace that the model was not trained on.`,
 		Example: "  vsdfs model eval disk.model other.trace",
-		Args:    arguments("MODEL", "TRACE"),
 	}
-	reading, asJSON := traceFlags(cmd), jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := interruptible(cmd.Context(), func() (*learn.Accuracy, error) {
-			m, t, err := loadModelAndTrace(args, reading)
-			if err != nil {
-				return nil, err
-			}
-			return m.Evaluate(t)
-		})
-		if err != nil {
-			return err
-		}
-		if *asJSON {
-			return a.printJSON(e)
-		}
-		table := terminal.NewTable(a.stdout)
-		table.Row("Requests", units.Count(float64(e.Requests)))
-		table.Row("Median error", units.Tenths(e.Median))
-		table.Row("Mean error", units.Tenths(e.Mean))
-		table.Row("70th percentile", units.Tenths(e.P70))
-		table.Row("80th percentile", units.Tenths(e.P80))
-		table.Row("90th percentile", units.Tenths(e.P90))
-		for _, w := range e.Windows {
-			verdict := "the trace is too short"
-			if w.Count > 0 {
-				verdict = fmt.Sprintf("%s within 15%%, mean error %s", units.Tenths(w.Within15), units.Tenths(w.Mean))
-			}
-			table.Row(units.Duration(w.Length)+" windows", verdict)
-		}
-		table.Row("Bias", units.SignedTenths(e.Bias))
-		return table.Flush()
+	reading := traceFlags(cmd)
+	get := func(ctx context.Context, args []string) (*learn.Accuracy, error) {
+		return onTrace(ctx, args, reading, (*learn.Model).Evaluate)
 	}
-	return cmd
+	return view[*learn.Accuracy]{get: get, text: printAccuracy}.command(a, cmd)
+}
+
+func printAccuracy(out io.Writer, e *learn.Accuracy) error {
+	table := terminal.NewTable(out)
+	table.Row("Requests", units.Count(float64(e.Requests)))
+	table.Row("Median error", units.Tenths(e.Median))
+	table.Row("Mean error", units.Tenths(e.Mean))
+	table.Row("70th percentile", units.Tenths(e.P70))
+	table.Row("80th percentile", units.Tenths(e.P80))
+	table.Row("90th percentile", units.Tenths(e.P90))
+	for _, w := range e.Windows {
+		verdict := "the trace is too short"
+		if w.Count > 0 {
+			verdict = fmt.Sprintf("%s within 15%%, mean error %s", units.Tenths(w.Within15), units.Tenths(w.Mean))
+		}
+		table.Row(units.Duration(w.Length)+" windows", verdict)
+	}
+	table.Row("Bias", units.SignedTenths(e.Bias))
+	return table.Flush()
 }
 
 func accuracySummary(e *learn.Accuracy) string {

@@ -13,7 +13,6 @@ func newModelListCommand(a *app) *cobra.Command {
 		Use:     "list",
 		Short:   "List the built-in models",
 		Example: "  vsdfs model list",
-		Args:    arguments(),
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {

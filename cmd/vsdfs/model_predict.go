@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/vsdfs/vsdfs/learn"
 )
 
 func newModelPredictCommand(a *app) *cobra.Command {
@@ -14,15 +15,10 @@ func newModelPredictCommand(a *app) *cobra.Command {
 		Short:   "Print each request's predicted service time",
 		Long:    "Print a line for each read or write, in the file's order: microseconds of device time.",
 		Example: "  vsdfs model predict hdd-7200 workload.spc",
-		Args:    arguments("MODEL", "TRACE"),
 	}
 	reading := traceFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		prices, err := interruptible(cmd.Context(), func() ([]time.Duration, error) {
-			m, t, err := loadModelAndTrace(args, reading)
-			if err != nil {
-				return nil, err
-			}
+		prices, err := onTrace(cmd.Context(), args, reading, func(m *learn.Model, t *learn.Trace) ([]time.Duration, error) {
 			return m.Predict(t), nil
 		})
 		if err != nil {

@@ -19,7 +19,6 @@ func newModelProfileCommand(a *app) *cobra.Command {
 has no name, takes at most a quarter of the free space, and is gone when the
 command ends, however it ends. The device should be otherwise idle.`,
 		Example: "  vsdfs model profile /mnt/old-disk --out old-disk.model --duration 1m",
-		Args:    arguments("DIR"),
 	}
 	out := outFlag(cmd, "the model `FILE` to write")
 	budget := cmd.Flags().Duration("duration", 30*time.Second, "the time budget; a fast device needs less")

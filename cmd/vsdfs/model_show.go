@@ -52,7 +52,6 @@ func newModelShowCommand(a *app) *cobra.Command {
 		Short: "Show a model's origin, error, speed and top splits",
 		Example: `  vsdfs model show sata-ssd
   vsdfs model show old-disk.model --json`,
-		Args: arguments("MODEL"),
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -15,7 +15,6 @@ Queueing is taken out of requests that overlap. The same traces and seed give
 the same model.`,
 		Example: `  vsdfs model train disk.trace --out disk.model
   vsdfs model train replayed.csv --refine old-disk.model --out refined.model`,
-		Args: arguments("TRACE..."),
 	}
 	var o learn.TrainOptions
 	out, reading := outFlag(cmd, "the model `FILE` to write"), traceFlags(cmd)

@@ -16,18 +16,13 @@ func newMovesCommand(a *app) *cobra.Command {
 		Short: "Show moves under way and past, with their reasons, or cancel one",
 		Example: `  vsdfs moves
   vsdfs moves --cancel 7`,
-		Args: arguments(),
 	}
 	asJSON := jsonFlag(cmd)
 	id := cmd.Flags().Int("cancel", 0, "stop the move with this `ID`")
 	cmd.MarkFlagsMutuallyExclusive("json", "cancel")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if cmd.Flags().Changed("cancel") {
-			_, err := ask(cmd.Context(), a, api.CancelMove, api.MoveID{ID: *id})
-			if err == nil {
-				a.sayf("Cancelled move %d.", *id)
-			}
-			return err
+			return order(cmd.Context(), a, api.CancelMove, api.MoveID{ID: *id}, "Cancelled move %d.", *id)
 		}
 		moves, err := ask(cmd.Context(), a, api.GetMoves, api.Nothing{})
 		switch {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 )
 
 // outFile is the --out of a command that works for long and then writes one file.
@@ -42,19 +43,7 @@ func (o *outFile) write(data []byte) error {
 	if info, err := os.Lstat(o.path); err == nil && !info.Mode().IsRegular() {
 		return o.failed(os.WriteFile(o.path, data, 0o644)) // a link, pipe or device stays what it is
 	}
-	temporary := filepath.Join(filepath.Dir(o.path), ".vsdfs-"+rand.Text())
-	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
-	if err != nil {
-		return o.failed(err)
-	}
-	_, err = file.Write(data)
-	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(temporary, o.path)
-	}
-	if err != nil {
-		_ = os.Remove(temporary) // the first error is the one to report
-	}
-	return o.failed(err)
+	return o.failed(hostpath.Replace(o.path, data))
 }
 
 func (o *outFile) failed(err error) error {

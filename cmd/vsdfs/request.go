@@ -59,3 +59,16 @@ func pathArgument(path string) (string, error) {
 	}
 	return path, err
 }
+
+// order makes a call whose result is of no interest, and says a line if it succeeds.
+func order[In, Out any](ctx context.Context, a *app, call api.Call[In, Out], in In, format string, args ...any) error {
+	_, err := ask(ctx, a, call, in)
+	if err == nil {
+		a.sayf(format, args...)
+	}
+	return err
+}
+
+func (a *app) status(ctx context.Context) (api.Status, error) {
+	return ask(ctx, a, api.GetStatus, api.Nothing{})
+}

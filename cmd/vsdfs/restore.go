@@ -21,7 +21,6 @@ than the dump. No data is deleted: files made since the dump go to their volume'
 lost+found.`,
 		Example: `  vsdfs restore /mnt/hdd
   vsdfs restore --force /mnt/hdd /mnt/ssd`,
-		Args: arguments("BACKING_DIR..."),
 	}
 	cmd.Flags().BoolVar(&options.Force, "force", false, "replace a database that is still there, and keep it aside")
 	cmd.Flags().BoolVar(&options.Partial, "partial", false, "go on without the backings that cannot be found")

@@ -40,13 +40,8 @@ func newServeCommand(a *app) *cobra.Command {
 last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 		Example: `  vsdfs serve
   vsdfs serve --state /srv/vsdfs --listen off --log-format json`,
-		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			state, err := a.stateDir()
-			if err != nil {
-				return err
-			}
-			log, err := a.logger(format.value, level.value)
 			if err != nil {
 				return err
 			}
@@ -57,7 +52,7 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 			claimProcessors()
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()
-			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy}, dropIn)
+			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: a.logger(format.value, level.value), Policy: policy}, dropIn)
 		},
 	}
 	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:9471", "`ADDRESS` for the page, /metrics, /healthz and /readyz, or off")
@@ -68,16 +63,14 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 	return cmd
 }
 
-func (a *app) logger(format, levelName string) (*slog.Logger, error) {
+func (a *app) logger(format, levelName string) *slog.Logger {
 	var level slog.Level
-	if err := level.UnmarshalText([]byte(levelName)); err != nil {
-		return nil, err
-	}
+	_ = level.UnmarshalText([]byte(levelName)) // the flag takes only the names of levels
 	options := &slog.HandlerOptions{Level: level}
 	if format == "json" {
-		return slog.New(slog.NewJSONHandler(a.stderr, options)), nil
+		return slog.New(slog.NewJSONHandler(a.stderr, options))
 	}
-	return slog.New(slog.NewTextHandler(a.stderr, options)), nil
+	return slog.New(slog.NewTextHandler(a.stderr, options))
 }
 
 // untilHangup is for commands that leave mounts behind if they are killed. The

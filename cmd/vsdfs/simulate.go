@@ -22,7 +22,6 @@ To write your own, start from the --source of one of these.`,
   vsdfs simulate figure-6 --out figure-6.svg
   vsdfs simulate capacity --source >host.yaml
   vsdfs simulate host.yaml`,
-		Args: arguments("SCENARIO"),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 			return scenario.BuiltIns(), cobra.ShellCompDirectiveDefault
 		},

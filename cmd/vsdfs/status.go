@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,23 +20,15 @@ func newStatusCommand(a *app) *cobra.Command {
 The exit status is 0 once every volume that should be mounted is.`,
 		Example: `  vsdfs status
   until vsdfs status >/dev/null 2>&1; do sleep 1; done`,
-		Args: arguments(),
 	}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := ask(cmd.Context(), a, api.GetStatus, api.Nothing{})
-		if err != nil {
-			return err
-		}
-		if *asJSON {
-			err = a.printJSON(status)
-		} else {
-			err = report.Status(a.stdout, status, time.Now())
-		}
-		if err == nil && !status.Ready {
-			return errors.New(status.NotReady)
-		}
-		return err
-	}
-	return cmd
+	return view[api.Status]{
+		get:  func(ctx context.Context, _ []string) (api.Status, error) { return a.status(ctx) },
+		text: func(w io.Writer, s api.Status) error { return report.Status(w, s, time.Now()) },
+		check: func(s api.Status) error {
+			if !s.Ready {
+				return errors.New(s.NotReady)
+			}
+			return nil
+		},
+	}.command(a, cmd)
 }

@@ -1,14 +1,12 @@
 package main
 
 import (
-	"context"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/vsdfs/vsdfs/cmd/internal/api"
 	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 	"github.com/vsdfs/vsdfs/cmd/internal/ui/top"
 )
@@ -25,7 +23,6 @@ Press s to change the order, the arrows to scroll, and q to quit. Off a terminal
 it prints once.`,
 		Example: `  vsdfs top
   vsdfs top --once`,
-		Args: arguments(),
 	}
 	interval := cmd.Flags().Duration("interval", time.Second, "how often to refresh")
 	once := cmd.Flags().Bool("once", false, "print once, as plain text")
@@ -34,8 +31,7 @@ it prints once.`,
 		if *interval < 100*time.Millisecond {
 			return usagef("--interval must be 100ms or more")
 		}
-		source := func(ctx context.Context) (api.Status, error) { return ask(ctx, a, api.GetStatus, api.Nothing{}) }
-		status, err := source(cmd.Context())
+		status, err := a.status(cmd.Context())
 		_, onTerminal := terminal.Columns(a.stdout)
 		switch {
 		case err != nil:
@@ -45,7 +41,7 @@ it prints once.`,
 		case *once || !onTerminal || !term.IsTerminal(int(os.Stdin.Fd())):
 			return top.Print(a.stdout, status)
 		}
-		return top.Watch(cmd.Context(), os.Stdin, os.Stdout, status, source, *interval)
+		return top.Watch(cmd.Context(), os.Stdin, os.Stdout, status, a.status, *interval)
 	}
 	return cmd
 }

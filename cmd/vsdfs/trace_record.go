@@ -24,7 +24,6 @@ The service times are those of the volume's backings. To refine a reference, rep
 the trace on the reference device and train on the result.`,
 		Example: `  vsdfs trace record db --out db.csv --duration 1m
   vsdfs trace replay db.csv /mnt/old-disk --out measured.csv`,
-		Args:              arguments("VOLUME"),
 		ValidArgsFunction: a.completeVolume,
 	}
 	out := outFlag(cmd, "write the trace to this `FILE`")

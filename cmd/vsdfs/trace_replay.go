@@ -22,7 +22,6 @@ Long distances shrink alike until the trace fits in the scratch file, which
 takes at most a quarter of the free space.`,
 		Example: `  vsdfs trace replay workload.spc /mnt/old-disk --out measured.csv
   vsdfs trace replay workload.spc /mnt/ssd --speed 0 --depth 16 > measured.csv`,
-		Args: arguments("TRACE", "DIR"),
 	}
 	var o learn.ReplayOptions
 	out, reading := outFlag(cmd, "the trace `FILE` to write (default standard output)"), traceFlags(cmd)

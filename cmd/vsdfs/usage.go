@@ -38,7 +38,11 @@ func visitCommands(cmd *cobra.Command, visit func(*cobra.Command)) {
 
 // group makes cmd the parent of children. Run alone it shows its help.
 func group(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
-	cmd.AddCommand(children...)
+	for _, child := range children {
+		if cmd.AddCommand(child); child.Args == nil {
+			child.Args = checkOperands
+		}
+	}
 	cmd.SuggestionsMinimumDistance = 2
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
@@ -58,19 +62,17 @@ func group(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// arguments requires exactly the named arguments, and names the one that is
-// missing. A last name that ends in "..." may be repeated.
-func arguments(names ...string) cobra.PositionalArgs {
-	repeats := len(names) > 0 && strings.HasSuffix(names[len(names)-1], "...")
-	return func(_ *cobra.Command, args []string) error {
-		switch {
-		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["): // which marks an optional one
-			return usagef("missing %s", strings.TrimSuffix(names[len(args)], "..."))
-		case len(args) > len(names) && !repeats:
-			return usagef("unexpected argument %q", args[len(names)])
-		}
-		return nil
+// checkOperands requires the operands that cmd's usage line names before its first flag, and names
+// the one that is missing. A name in brackets is optional, and a last one that ends in "..." may be repeated.
+func checkOperands(cmd *cobra.Command, args []string) error {
+	usage, _, _ := strings.Cut(cmd.Use, " --")
+	switch names := strings.Fields(usage)[1:]; {
+	case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+		return usagef("missing %s", strings.TrimSuffix(names[len(args)], "..."))
+	case len(args) > len(names) && !strings.HasSuffix(usage, "..."):
+		return usagef("unexpected argument %q", args[len(names)])
 	}
+	return nil
 }
 
 // require marks flags of cmd that must be given.

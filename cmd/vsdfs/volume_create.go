@@ -20,7 +20,6 @@ inside the state folder.`,
 		Example: `  vsdfs volume create db --reference hdd-7200 --mount /srv/db --size 100G --owner postgres
   vsdfs volume create logs --reference iops=200,bandwidth=20MB/s --strict --mount /srv/logs
   vsdfs volume create scratch --reference best-effort --mount /srv/scratch`,
-		Args: arguments("NAME"),
 	}
 	f := addVolumeFlags(cmd)
 	cmd.Flags().StringVar(&mount, "mount", "", "the mount point: an empty `DIR`, made if missing")

@@ -13,14 +13,9 @@ func newVolumeDeleteCommand(a *app) *cobra.Command {
 		Short: "Unmount and delete a volume that holds no files",
 		Example: `  vsdfs volume delete trial
   vsdfs volume delete scratch --force`,
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			_, err := ask(cmd.Context(), a, api.DeleteVolume, api.Removal{Name: args[0], Force: force})
-			if err == nil {
-				a.sayf("Deleted volume %s.", args[0])
-			}
-			return err
+			return order(cmd.Context(), a, api.DeleteVolume, api.Removal{Name: args[0], Force: force}, "Deleted volume %s.", args[0])
 		},
 	}
 	cmd.Flags().BoolVar(&force, "force", false, "delete it even if it holds files, which are then lost")

@@ -14,17 +14,13 @@ func newVolumeMountCommand(a *app) *cobra.Command {
 		Short: "Mount a volume, now and after every restart",
 		Example: `  vsdfs volume mount db
   vsdfs volume mount db --mount /srv/elsewhere`,
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			request := api.Mount{Name: args[0]}
+			request := api.Mount{Name: args[0], NoAtime: given(cmd, "noatime", noatime)}
 			if cmd.Flags().Changed("mount") {
 				if request.MountPoint, err = pathArgument(mount); err != nil {
 					return err
 				}
-			}
-			if cmd.Flags().Changed("noatime") {
-				request.NoAtime = &noatime
 			}
 			v, err := ask(cmd.Context(), a, api.MountVolume, request)
 			if err == nil {

@@ -15,10 +15,9 @@ func newVolumeMoveCommand(a *app) *cobra.Command {
 return when that is done. Ctrl-C cancels: the home is the old one again, and files
 that have moved stay. If the daemon stops, it goes on at its next start.`,
 		Example:           "  vsdfs volume move db --to ssd",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 	}
-	to := a.backingFlag(cmd, "to", "the `BACKING` to move to")
+	to := cmd.Flags().String("to", "", "the `BACKING` to move to")
 	require(cmd, "to")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		move, err := askSlowly(cmd.Context(), a, "moving", api.MoveVolume, api.Order{Name: args[0], To: *to})

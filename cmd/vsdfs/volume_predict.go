@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,26 +20,19 @@ the volumes that are there. It uses the pair's fitness model if one is installed
 (see 'vsdfs fitness install'), and otherwise replays the requests on the backing's
 model. Nothing is moved, and no request is sent to BACKING.`,
 		Example:           "  vsdfs volume predict db --on ssd",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 	}
-	asJSON, on := jsonFlag(cmd), a.backingFlag(cmd, "on", "the `BACKING` to predict for")
+	on := cmd.Flags().String("on", "", "the `BACKING` to predict for")
 	duration := cmd.Flags().Duration("duration", 3*time.Second, "how long to watch")
 	require(cmd, "on")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+	get := func(ctx context.Context, args []string) (api.Prediction, error) {
 		if *duration <= 0 {
-			return usagef("--duration must be more than 0")
+			return api.Prediction{}, usagef("--duration must be more than 0")
 		}
-		p, err := askSlowly(cmd.Context(), a, "watching", api.PredictVolume, api.Question{Volume: args[0], Backing: *on, Seconds: duration.Seconds()})
-		switch {
-		case err != nil:
-			return err
-		case *asJSON:
-			return a.printJSON(p)
-		}
-		err = report.Prediction(a.stdout, p)
-		a.sayNotes(p.Notes)
-		return err
+		return askSlowly(ctx, a, "watching", api.PredictVolume, api.Question{Volume: args[0], Backing: *on, Seconds: duration.Seconds()})
 	}
-	return cmd
+	return view[api.Prediction]{get: get, text: func(w io.Writer, p api.Prediction) error {
+		defer a.sayNotes(p.Notes)
+		return report.Prediction(w, p)
+	}}.command(a, cmd)
 }

@@ -17,7 +17,6 @@ func newVolumeSetCommand(a *app) *cobra.Command {
 		Long:  "Change a volume while it is in use. Settings that are not named stay as they are.",
 		Example: `  vsdfs volume set db --reference sata-ssd --size 200G
   vsdfs volume set logs --strict=false`,
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 	}
 	f := addVolumeFlags(cmd)

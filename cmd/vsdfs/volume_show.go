@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
@@ -12,19 +14,10 @@ func newVolumeShowCommand(a *app) *cobra.Command {
 		Use:               "show NAME",
 		Short:             "Show a volume's settings, its speed, and why a promise is missed",
 		Example:           "  vsdfs volume show db",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 	}
-	asJSON := jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		v, err := ask(cmd.Context(), a, api.GetVolume, api.Named{Name: args[0]})
-		if err != nil {
-			return err
-		}
-		if *asJSON {
-			return a.printJSON(v)
-		}
-		return report.Volume(a.stdout, v)
+	get := func(ctx context.Context, args []string) (api.Volume, error) {
+		return ask(ctx, a, api.GetVolume, api.Named{Name: args[0]})
 	}
-	return cmd
+	return view[api.Volume]{get: get, text: report.Volume}.command(a, cmd)
 }

@@ -19,14 +19,9 @@ included. It fails if any data has not reached its backing since the last sync.
 
 'sync -f' on the mount does the same, where the kernel passes it on.`,
 		Example:           "  vsdfs volume sync db",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			_, err := ask(cmd.Context(), a, api.SyncVolume, api.Named{Name: args[0]})
-			if err == nil {
-				a.sayf("Synced volume %s.", args[0])
-			}
-			return err
+			return order(cmd.Context(), a, api.SyncVolume, api.Named{Name: args[0]}, "Synced volume %s.", args[0])
 		},
 	}
 }

@@ -12,14 +12,9 @@ func newVolumeUnmountCommand(a *app) *cobra.Command {
 		Aliases:           []string{"umount"},
 		Short:             "Unmount a volume, keeping its files and its guarantee",
 		Example:           "  vsdfs volume unmount db",
-		Args:              arguments("NAME"),
 		ValidArgsFunction: a.completeVolume,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			v, err := ask(cmd.Context(), a, api.UnmountVolume, api.Named{Name: args[0]})
-			if err == nil {
-				a.sayf("Unmounted volume %s.", v.Name)
-			}
-			return err
+			return order(cmd.Context(), a, api.UnmountVolume, api.Named{Name: args[0]}, "Unmounted volume %s.", args[0])
 		},
 	}
 }

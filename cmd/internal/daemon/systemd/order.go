@@ -1,7 +1,6 @@
 package systemd
 
 import (
-	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -10,6 +9,7 @@ import (
 	"github.com/coreos/go-systemd/v22/unit"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 )
 
 // longestUnitName is systemd's limit.
@@ -46,14 +46,5 @@ func replace(path, content string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	file, err := os.Create(path + ".new")
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(content)
-	if err := cmp.Or(err, file.Sync(), file.Close()); err != nil {
-		_ = os.Remove(file.Name())
-		return err
-	}
-	return os.Rename(file.Name(), path)
+	return hostpath.Replace(path, []byte(content))
 }

@@ -45,7 +45,7 @@ func Run(ctx context.Context, o Options) (err error) {
 		err = s.showTiering(ctx)
 	}
 	if err == nil && o.Keep {
-		return s.handOver(ctx)
+		return s.leaveRunning(ctx)
 	}
 	if ctx.Err() != nil {
 		err = ctx.Err()
@@ -66,7 +66,7 @@ func (s *stage) clear() error {
 	return os.RemoveAll(s.dir)
 }
 
-func (s *stage) handOver(ctx context.Context) error {
+func (s *stage) leaveRunning(ctx context.Context) error {
 	status, err := s.daemon.status(ctx)
 	if err != nil {
 		return errors.Join(err, s.clear())
@@ -90,10 +90,10 @@ func (s *stage) mountPoint(volume string) string {
 	return filepath.Join(s.dir, "mnt", volume)
 }
 
-// step announces a part of the demo, and shows its progress while it runs.
-func (s *stage) step(title string, work func(progress func(fraction float64)) error) error {
+// step announces a measurement, shows its progress while it runs, and returns its rates.
+func (s *stage) step(title string, measure func(progress func(fraction float64)) ([]float64, error)) ([]float64, error) {
 	fmt.Fprintln(s.Stdout, title)
 	progress := terminal.NewProgress(s.Stderr, "  ")
 	defer progress.Done()
-	return work(progress.Set)
+	return measure(progress.Set)
 }

@@ -53,8 +53,8 @@ func (f emulatedFile) ReadAt(p []byte, offset int64) (int, error) {
 	return f.file.ReadAt(p, offset)
 }
 
-// lay writes a file of random bytes, and opens it for reading with the given flags.
-func lay(path string, size int64, flags int) (*os.File, error) {
+// writeRandom writes a file of random bytes, and opens it for reading with the given flags.
+func writeRandom(path string, size int64, flags int) (*os.File, error) {
 	data := make([]byte, size)
 	_, _ = crand.Read(data) // it never fails
 	file, err := os.Create(path)

@@ -40,31 +40,27 @@ var tenants = []tenant{
 func (s *stage) showPromise(ctx context.Context) error {
 	fmt.Fprintf(s.Stdout, "Two tenants and a noisy neighbour give up slow disks of their own (%s) to share\n"+
 		"one fast disk (%s). The files and reads are real; the disks' timing is emulated.\n\n", ownDrive, sharedDrive)
-	plain, err := lay(filepath.Join(s.dir, "plain"), tenants[0].fileBytes, 0)
+	plain, err := writeRandom(filepath.Join(s.dir, "plain"), tenants[0].fileBytes, 0)
 	if err != nil {
 		return err
 	}
 	defer os.Remove(plain.Name())
 	defer plain.Close()
 
-	var own, shared, scheduled []float64
-	err = s.step("1. Each on a disk of its own", func(progress func(float64)) (err error) {
-		own, err = measureEmulated(ctx, plain, ownDrive, len(tenants), progress)
-		return err
+	own, err := s.step("1. Each on a disk of its own", func(progress func(float64)) ([]float64, error) {
+		return measureEmulated(ctx, plain, ownDrive, len(tenants), progress)
 	})
 	if err != nil {
 		return err
 	}
-	err = s.step("2. Sharing, without scheduling", func(progress func(float64)) (err error) {
-		shared, err = measureEmulated(ctx, plain, sharedDrive, 1, progress)
-		return err
+	shared, err := s.step("2. Sharing, without scheduling", func(progress func(float64)) ([]float64, error) {
+		return measureEmulated(ctx, plain, sharedDrive, 1, progress)
 	})
 	if err != nil {
 		return err
 	}
-	err = s.step("3. Sharing through vsdfs, each with its old disk as its reference", func(progress func(float64)) (err error) {
-		scheduled, err = s.measureVolumes(ctx, progress)
-		return err
+	scheduled, err := s.step("3. Sharing through vsdfs, each with its old disk as its reference", func(progress func(float64)) ([]float64, error) {
+		return s.measureVolumes(ctx, progress)
 	})
 	if err != nil {
 		return err
@@ -99,7 +95,7 @@ func (s *stage) measureVolumes(ctx context.Context, progress func(float64)) ([]f
 	}
 	var jobs []job
 	for _, t := range tenants {
-		file, err := lay(filepath.Join(s.mountPoint(t.name), "data"), t.fileBytes, syscall.O_DIRECT)
+		file, err := writeRandom(filepath.Join(s.mountPoint(t.name), "data"), t.fileBytes, syscall.O_DIRECT)
 		if err != nil {
 			return nil, err
 		}

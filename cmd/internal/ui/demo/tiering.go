@@ -29,7 +29,7 @@ func (s *stage) showTiering(ctx context.Context) error {
 	if err := s.addDisk(ctx, "ssd", flashDrive); err != nil {
 		return err
 	}
-	cold, err := lay(filepath.Join(s.mountPoint(db.name), "archive"), db.fileBytes/4, 0)
+	cold, err := writeRandom(filepath.Join(s.mountPoint(db.name), "archive"), db.fileBytes/4, 0)
 	if err != nil {
 		return err
 	}
@@ -41,21 +41,19 @@ func (s *stage) showTiering(ctx context.Context) error {
 	defer hot.Close()
 	jobs := []job{{db.workload, hot}}
 
-	var before, after []float64
 	var move api.Move
-	err = s.step("4. The database reads on, alone on the disk, until its file has moved", func(progress func(float64)) (err error) {
-		if before, err = measure(ctx, jobs, 3*time.Second/2, func(f float64) { progress(f / 3) }); err != nil {
-			return err
+	before, err := s.step("4. The database reads on, alone on the disk, until its file has moved", func(progress func(float64)) ([]float64, error) {
+		rates, err := measure(ctx, jobs, 3*time.Second/2, func(f float64) { progress(f / 3) })
+		if err == nil {
+			move, err = s.awaitMove(ctx, jobs, progress)
 		}
-		move, err = s.awaitMove(ctx, jobs, progress)
-		return err
+		return rates, err
 	})
 	if err != nil {
 		return err
 	}
-	err = s.step("5. It reads on, through the same open file", func(progress func(float64)) (err error) {
-		after, err = measure(ctx, jobs, 2*time.Second, progress)
-		return err
+	after, err := s.step("5. It reads on, through the same open file", func(progress func(float64)) ([]float64, error) {
+		return measure(ctx, jobs, 2*time.Second, progress)
 	})
 	if err != nil {
 		return err

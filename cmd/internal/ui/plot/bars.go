@@ -1,6 +1,10 @@
 package plot
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
+)
 
 // Bars is a chart of groups of horizontal bars.
 type Bars struct {
@@ -25,7 +29,7 @@ func (b Bars) SVG() []byte {
 	}
 	for _, g := range b.Groups {
 		c.y += lineHeight / 2
-		c.text(left-10, c.y+float64(len(g.Values))*(thickness+2)/2+3, `text-anchor="end"`, shorten(g.Label, 28))
+		c.text(left-10, c.y+float64(len(g.Values))*(thickness+2)/2+3, `text-anchor="end"`, terminal.Shorten(g.Label, 28))
 		for i, value := range g.Values {
 			length := (width - left - right) * value / longest
 			c.box(left, c.y, length, thickness, colour(i))

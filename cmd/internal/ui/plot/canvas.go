@@ -5,6 +5,8 @@ import (
 	"encoding/xml"
 	"fmt"
 	"unicode/utf8"
+
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 const (
@@ -29,11 +31,11 @@ type canvas struct {
 // newCanvas begins with a title and a legend.
 func newCanvas(title string, names []string) *canvas {
 	c := &canvas{y: margin + lineHeight}
-	c.text(margin, c.y-4, `font-size="16" font-weight="bold"`, shorten(title, 100))
+	c.text(margin, c.y-4, `font-size="16" font-weight="bold"`, terminal.Shorten(title, 100))
 	x := margin
 	c.y += lineHeight
 	for i, name := range names {
-		name = shorten(name, 40)
+		name = terminal.Shorten(name, 40)
 		span := 34 + letterWidth*float64(utf8.RuneCountInString(name))
 		if x+span > width-margin {
 			x, c.y = margin, c.y+lineHeight
@@ -44,13 +46,6 @@ func newCanvas(title string, names []string) *canvas {
 	}
 	c.y += lineHeight / 2
 	return c
-}
-
-func shorten(s string, letters int) string {
-	if runes := []rune(s); len(runes) > letters {
-		return string(runes[:letters-1]) + "…"
-	}
-	return s
 }
 
 func (c *canvas) text(x, y float64, attributes, s string) {

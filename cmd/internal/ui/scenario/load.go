@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/vsdfs/vsdfs/cmd/internal/hostpath"
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -39,11 +40,8 @@ func Source(spec string) ([]byte, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("unknown scenario %q: no such file; use a YAML file, or one of %s", spec, strings.Join(BuiltIns(), ", "))
 	}
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		err = e.Err
-	}
 	if err != nil {
-		return nil, fmt.Errorf("scenario %q: %w", spec, err)
+		return nil, fmt.Errorf("scenario %q: %w", spec, hostpath.Cause(err))
 	}
 	return data, nil
 }

@@ -45,3 +45,11 @@ func Columns(w io.Writer) (columns int, ok bool) {
 	}
 	return columns, true
 }
+
+// Shorten cuts text to so many letters, and marks the cut.
+func Shorten(text string, letters int) string {
+	if runes := []rune(text); len(runes) > letters {
+		return string(runes[:max(letters-1, 0)]) + "…"
+	}
+	return text
+}

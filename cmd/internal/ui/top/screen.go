@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
+	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
 // screen is the latest answer, and how the user has chosen to look at it.
@@ -68,7 +69,7 @@ func (s *screen) draw(width, height int) string {
 		} else if !s.colour {
 			l.style = plain
 		}
-		painted = append(painted, fmt.Sprintf("\x1b[2K\x1b[%sm%s\x1b[m", l.style, cut(l.text, width)))
+		painted = append(painted, fmt.Sprintf("\x1b[2K\x1b[%sm%s\x1b[m", l.style, terminal.Shorten(l.text, width)))
 	}
 	return "\x1b[H" + strings.Join(painted, "\r\n")
 }

@@ -27,7 +27,7 @@ func tabulate(width int, columns []column, rows [][]string) []string {
 		c := &columns[i]
 		c.cells = []string{strings.TrimSpace(c.heading)}
 		for _, row := range rows {
-			c.cells = append(c.cells, cut(terminal.Inert(row[i]), widestCell))
+			c.cells = append(c.cells, terminal.Shorten(terminal.Inert(row[i]), widestCell))
 		}
 		for _, cell := range c.cells {
 			c.width = max(c.width, utf8.RuneCountInString(cell))
@@ -54,13 +54,6 @@ func tabulate(width int, columns []column, rows [][]string) []string {
 		lines[i] = strings.TrimRight(lines[i], " ")
 	}
 	return lines
-}
-
-func cut(text string, width int) string {
-	if runes := []rune(text); len(runes) > width {
-		return string(runes[:max(width-1, 0)]) + "…"
-	}
-	return text
 }
 
 // wrap breaks text between words.

@@ -3,11 +3,17 @@ GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 NFPM_VERSION := v2.48.0
 NFPM ?= bin/nfpm-$(NFPM_VERSION)/nfpm
+APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
+APIDIFF ?= bin/apidiff-$(APIDIFF_VERSION)/apidiff
 TSC ?= npx --yes --package typescript@7.1.2 tsc
 
 # From the latest tag, or else in the form of Go's pseudo-versions. Outside a git checkout, give it.
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || \
 	TZ=UTC git log -1 --abbrev=12 --date=format-local:%Y%m%d%H%M%S --format=v0.0.0-%cd-%h 2>/dev/null)
+
+# The last release. What it exported must stay compatible.
+RELEASE := 51875fe
+MODULE := github.com/vsdfs/vsdfs
 
 PREFIX ?= /usr/local
 # mount(8) looks for its helpers in /sbin alone.
@@ -20,7 +26,7 @@ RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
 FUZZTIME ?= 1m
 
-.PHONY: bench build install package demo test fuzz csi-sanity lint linter clean
+.PHONY: bench build install package demo test quick fuzz csi-sanity lint api-check linter clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/vsdfs/vsdfs/cmd/internal/version.stamp=$(VERSION)' -o bin/ ./cmd/...
@@ -48,6 +54,11 @@ demo:
 test:
 	$(GO) test $(RACE) -tags faults -vet off -parallel 4 -timeout 20m ./...
 
+# The unit tests and one mount, without the race detector.
+quick:
+	$(GO) test -tags faults -vet off ./backing/... ./cmd/... ./fs/... ./learn/... ./qos/...
+	$(GO) test -tags faults -vet off -run '^TestChangesSurviveARestart$$' ./tests
+
 # make test runs the seeds alone. Go fuzzes one test at a time, and would spend that time shrinking inputs.
 fuzz:
 	grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sed 's,/[^/]*:func , ,' | while read -r package name; do \
@@ -58,15 +69,30 @@ fuzz:
 csi-sanity:
 	$(GO) test -C tests/csi $(RACE) -tags faults -count=1 -run TestConformance -sanity
 
-linter: $(GOLANGCI_LINT)
+linter: $(GOLANGCI_LINT) $(APIDIFF)
 
-lint: linter
+lint: linter api-check
 	$(GO) mod tidy -diff
 	$(GOLANGCI_LINT) run
 	$(GO) mod tidy -C tests/csi/conformance -diff
 	CGO_ENABLED=0 $(GO) vet -C tests/csi/conformance -trimpath
 	$(GOLANGCI_LINT) fmt --diff tests/csi/conformance
 	$(TSC) --project cmd/internal/ui/page
+
+# apidiff exits with 0 whatever it finds, so any report is a failure.
+api-check: $(APIDIFF) bin/api-$(RELEASE)
+	$(APIDIFF) -m -incompatible bin/api-$(RELEASE) $(MODULE) >bin/api-changes
+	! grep . bin/api-changes
+
+# Needs the release in the clone's history.
+bin/api-%: $(APIDIFF)
+	git archive --prefix=release/ --output=bin/release.tar $*
+	tar -xf bin/release.tar -C bin
+	cd bin/release && $(abspath $(APIDIFF)) -m -w $(abspath $@) $(MODULE)
+	rm -r bin/release bin/release.tar
+
+bin/apidiff-%/apidiff:
+	GOBIN=$(abspath $(@D)) $(GO) install golang.org/x/exp/cmd/apidiff@$*
 
 bin/golangci-lint-%/golangci-lint:
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

@@ -21,7 +21,6 @@ Pinned files in a directory stay. Tiering leaves a moved file alone for an hour.
 // orderFiles completes file move and file pin.
 func orderFiles(a *app, pin bool, cmd *cobra.Command) *cobra.Command {
 	to := cmd.Flags().String("to", "", "the `BACKING` to move to")
-	require(cmd, "to")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		picked, err := a.pickFiles(cmd.Context(), args)
 		if err != nil {

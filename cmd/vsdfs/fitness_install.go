@@ -44,6 +44,5 @@ func newFitnessUninstallCommand(a *app) *cobra.Command {
 func pairFlags(cmd *cobra.Command) (from, to *string) {
 	from = cmd.Flags().String("from", "", "the `BACKING` on which work is observed")
 	to = cmd.Flags().String("to", "", "the `BACKING` for which it is predicted")
-	require(cmd, "from", "to")
 	return from, to
 }

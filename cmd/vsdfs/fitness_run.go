@@ -27,7 +27,6 @@ through fewer samples in the time; runs are paired on those that both have.`,
 	cmd.Flags().DurationVar(&o.Duration, "duration", 10*time.Minute, "the time budget")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 0, "seed for the workloads; the same for runs that are to be paired")
 	cmd.Flags().BoolVar(&o.Paper, "paper", false, "draw workloads exactly as the paper does: all over 8 GiB, and none favoured")
-	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if o.Samples < 1 || o.Duration <= 0 {
 			return usagef("--samples and --duration must be positive")

@@ -17,7 +17,6 @@ func newFitnessTrainCommand(a *app) *cobra.Command {
 		Example: "  vsdfs fitness train hdd.run ssd.run --out hdd-to-ssd.fitness",
 	}
 	out, o := outFlag(cmd, "the model `FILE` to write"), fitnessFlags(cmd, "the one with the least error")
-	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := out.check(args...); err != nil {
 			return err

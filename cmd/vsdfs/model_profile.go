@@ -22,7 +22,6 @@ command ends, however it ends. The device should be otherwise idle.`,
 	}
 	out := outFlag(cmd, "the model `FILE` to write")
 	budget := cmd.Flags().Duration("duration", 30*time.Second, "the time budget; a fast device needs less")
-	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *budget < time.Second {
 			return usagef("--duration must be at least 1s")

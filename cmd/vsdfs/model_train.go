@@ -22,7 +22,6 @@ the same model.`,
 	cmd.Flags().StringVar(&o.Features, "features", "", "the feature `SET`: extended, paper or no-cache (default the learner's own)")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 0, "seed for the learner's random choices")
 	base := cmd.Flags().String("refine", "", "a `MODEL` of the same device, to supply what the traces do not show")
-	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := o.Check(); err != nil {
 			return usageError{err}

@@ -29,7 +29,6 @@ the trace on the reference device and train on the result.`,
 	out := outFlag(cmd, "write the trace to this `FILE`")
 	duration := cmd.Flags().Duration("duration", 0, "stop after this long (default until Ctrl-C)")
 	limit := cmd.Flags().Int("requests", 1_000_000, "stop after `N` requests")
-	require(cmd, "out")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *limit < 1 || *limit > maxRecorded || *duration < 0 {
 			return usagef("--requests must be from 1 to %s, and --duration cannot be negative", units.Count(maxRecorded))

@@ -58,14 +58,10 @@ func (a *app) saveTrace(t *learn.Trace, out *outFile) error {
 	var total time.Duration
 	w := learn.NewTraceWriter(&csv)
 	for _, r := range t.Records {
-		if err := w.Write(r); err != nil {
-			return err
-		}
+		_ = w.Write(r) // a buffer takes everything
 		total += r.Service
 	}
-	if err := w.Flush(); err != nil {
-		return err
-	}
+	_ = w.Flush()
 	if out.path == "" {
 		_, err := csv.WriteTo(a.stdout)
 		return err

@@ -38,9 +38,10 @@ func visitCommands(cmd *cobra.Command, visit func(*cobra.Command)) {
 
 // group makes cmd the parent of children. Run alone it shows its help.
 func group(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	cmd.AddCommand(children...)
 	for _, child := range children {
-		if cmd.AddCommand(child); child.Args == nil {
-			child.Args = checkOperands
+		if !child.HasSubCommands() {
+			enforceUsage(child)
 		}
 	}
 	cmd.SuggestionsMinimumDistance = 2
@@ -62,6 +63,16 @@ func group(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	return cmd
 }
 
+// enforceUsage makes cmd require the operands and flags that its usage line names.
+func enforceUsage(cmd *cobra.Command) {
+	cmd.Args = checkOperands
+	for word := range strings.FieldsSeq(cmd.Use) {
+		if name, isFlag := strings.CutPrefix(word, "--"); isFlag && cmd.MarkFlagRequired(name) != nil {
+			panic(cmd.Name() + " has no flag " + word)
+		}
+	}
+}
+
 // checkOperands requires the operands that cmd's usage line names before its first flag, and names
 // the one that is missing. A name in brackets is optional, and a last one that ends in "..." may be repeated.
 func checkOperands(cmd *cobra.Command, args []string) error {
@@ -73,13 +84,4 @@ func checkOperands(cmd *cobra.Command, args []string) error {
 		return usagef("unexpected argument %q", args[len(names)])
 	}
 	return nil
-}
-
-// require marks flags of cmd that must be given.
-func require(cmd *cobra.Command, flags ...string) {
-	for _, name := range flags {
-		if err := cmd.MarkFlagRequired(name); err != nil {
-			panic(err)
-		}
-	}
 }

@@ -25,7 +25,6 @@ inside the state folder.`,
 	cmd.Flags().StringVar(&mount, "mount", "", "the mount point: an empty `DIR`, made if missing")
 	cmd.Flags().StringVar(&backing, "backing", "", "`NAME` of the backing for new files (default the slowest that can keep the promise)")
 	cmd.Flags().StringVar(&owner, "owner", "", "make the volume private to `USER[:GROUP]`")
-	require(cmd, "reference", "mount")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		spec := api.VolumeSpec{
 			Name:       args[0],

@@ -18,7 +18,6 @@ that have moved stay. If the daemon stops, it goes on at its next start.`,
 		ValidArgsFunction: a.completeVolume,
 	}
 	to := cmd.Flags().String("to", "", "the `BACKING` to move to")
-	require(cmd, "to")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		move, err := askSlowly(cmd.Context(), a, "moving", api.MoveVolume, api.Order{Name: args[0], To: *to})
 		if err == nil {

@@ -24,7 +24,6 @@ model. Nothing is moved, and no request is sent to BACKING.`,
 	}
 	on := cmd.Flags().String("on", "", "the `BACKING` to predict for")
 	duration := cmd.Flags().Duration("duration", 3*time.Second, "how long to watch")
-	require(cmd, "on")
 	get := func(ctx context.Context, args []string) (api.Prediction, error) {
 		if *duration <= 0 {
 			return api.Prediction{}, usagef("--duration must be more than 0")

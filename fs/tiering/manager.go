@@ -51,12 +51,12 @@ type Manager struct {
 	rates     map[volume]*rates
 
 	// mu guards the jobs, what status shows, and the fitness models.
-	mu     sync.Mutex
-	stop   <-chan struct{} // closed when the daemon stops
-	jobs   []*job          // oldest first
-	lastID int
-	status Status // but for its Moves
-	pairs  map[[2]string]*fitness.Model
+	mu         sync.Mutex
+	runContext context.Context // that of Run, once it has begun
+	jobs       []*job          // oldest first
+	lastID     int
+	status     Status // but for its Moves
+	pairs      map[[2]string]*fitness.Model
 
 	// storing is held while unfinished or a fitness model is changed and stored. It is taken before mu.
 	storing    sync.Mutex
@@ -83,7 +83,7 @@ func newManager(store store, guarantor Guarantor, policy qos.Policy, log *slog.L
 // Run resumes what a restart cut short, then plans and moves until ctx ends.
 func (m *Manager) Run(ctx context.Context) {
 	m.mu.Lock()
-	m.stop = ctx.Done()
+	m.runContext = ctx
 	m.mu.Unlock()
 	m.resume(ctx)
 
@@ -121,10 +121,5 @@ func (m *Manager) Run(ctx context.Context) {
 func (m *Manager) stopping() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	select {
-	case <-m.stop:
-		return true
-	default:
-		return false
-	}
+	return m.runContext != nil && m.runContext.Err() != nil
 }

@@ -82,13 +82,9 @@ func (m *Manager) Record(ctx context.Context, name string, seconds float64, requ
 	trace := learn.NewTraceWriter(&text)
 	return watch(ctx, v, seconds, requests, progress, func(requests []qos.Served) error {
 		for _, s := range requests {
-			if err := trace.Write(forecast.Record(s)); err != nil {
-				return err
-			}
+			_ = trace.Write(forecast.Record(s)) // a buffer takes everything
 		}
-		if err := trace.Flush(); err != nil {
-			return err
-		}
+		_ = trace.Flush()
 		_, err := text.WriteTo(w)
 		return err
 	})

@@ -35,9 +35,8 @@ func (c *Client) dial(ctx context.Context, _, _ string) (conn net.Conn, err erro
 
 // Do makes the call and waits for its result. A failure is an *Error, or the
 // context's own error. See WithProgress for following long work.
-func (call Call[In, Out]) Do(ctx context.Context, c *Client, in In) (Out, error) {
-	var out Out
-	err := c.post(ctx, call.Path, in, &out)
+func (call Call[In, Out]) Do(ctx context.Context, c *Client, in In) (out Out, err error) {
+	err = c.post(ctx, call.Path, in, &out)
 	return out, err
 }
 

@@ -75,13 +75,9 @@ func (d *driver) ValidateVolumeCapabilities(ctx context.Context, r *csi.Validate
 // checkCapabilities refuses the ways of use that a volume cannot serve.
 func checkCapabilities(capabilities ...*csi.VolumeCapability) error {
 	for _, c := range capabilities {
-		if err := cmp.Or(required("access type", c.GetAccessType() != nil), required("access mode", c.GetAccessMode().GetMode() != 0)); err != nil {
-			return err
-		}
-		if err := checkSupported(c); err != nil {
-			return err
-		}
-		if _, err := mountFlags(c); err != nil {
+		_, flagsErr := mountFlags(c)
+		if err := cmp.Or(required("access type", c.GetAccessType() != nil), required("access mode", c.GetAccessMode().GetMode() != 0),
+			checkSupported(c), flagsErr); err != nil {
 			return err
 		}
 	}

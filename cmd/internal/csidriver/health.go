@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/container-storage-interface/spec/lib/go/csi"
 
@@ -82,19 +83,16 @@ func troubles(v api.Volume, s api.Status, dead bool) (list []*trouble) {
 
 // describeBackings words the trouble of the backings that have any, and reports whether none can be read.
 func describeBackings(backings []api.Backing) (message string, allDown bool) {
+	var parts []string
 	for _, b := range backings {
-		if b.Health == api.Healthy {
-			continue
+		if b.Health != api.Healthy {
+			parts = append(parts, fmt.Sprintf("backing %q is %s", b.Name, b.Health))
 		}
-		if message != "" {
-			message += ", and "
-		}
-		message += fmt.Sprintf("backing %q is %s", b.Name, b.Health)
 	}
-	if message == "" {
+	if parts == nil {
 		return "", false
 	}
-	return message + "; see 'vsdfs status' on the node", !slices.ContainsFunc(backings, func(b api.Backing) bool { return b.Health.Serves() })
+	return strings.Join(parts, ", and ") + "; see 'vsdfs status' on the node", !slices.ContainsFunc(backings, func(b api.Backing) bool { return b.Health.Serves() })
 }
 
 func (d *driver) NodeGetStorageHealth(ctx context.Context, _ *csi.NodeGetStorageHealthRequest) (*csi.NodeGetStorageHealthResponse, error) {

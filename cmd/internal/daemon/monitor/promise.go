@@ -29,9 +29,16 @@ func Promise(v api.Volume, backings map[string]api.Backing) api.Promise {
 	case verdict.Idle:
 		return api.Promise{Verdict: api.Idle}
 	case verdict.BackingOffline:
-		return offline(b)
+		remedy := "check its disk and the kernel's log"
+		if b.Health == api.Offline {
+			remedy = "mount its disk at " + b.Dir
+		}
+		return missed(api.BackingOffline, fmt.Sprintf("backing %q is %s", b.Name, b.Health),
+			remedy+"; the volume recovers when the backing does")
 	case verdict.BackingSlow:
-		return slow(b)
+		return missed(api.BackingSlow,
+			fmt.Sprintf("backing %q is %.1f times slower than its model", b.Name, b.Slowdown),
+			"check the disk's health and stop other programs that use it, or move volumes to another backing")
 	case verdict.Overcommitted:
 		return overcommitted(v, v.Placements[i], b)
 	}
@@ -42,21 +49,6 @@ func Promise(v api.Volume, backings map[string]api.Backing) api.Promise {
 
 func missed(cause api.Cause, reason, remedy string) api.Promise {
 	return api.Promise{Verdict: api.Missed, Cause: cause, Reason: reason, Remedy: remedy}
-}
-
-func offline(b api.Backing) api.Promise {
-	remedy := "check its disk and the kernel's log"
-	if b.Health == api.Offline {
-		remedy = "mount its disk at " + b.Dir
-	}
-	return missed(api.BackingOffline, fmt.Sprintf("backing %q is %s", b.Name, b.Health),
-		remedy+"; the volume recovers when the backing does")
-}
-
-func slow(b api.Backing) api.Promise {
-	return missed(api.BackingSlow,
-		fmt.Sprintf("backing %q is %.1f times slower than its model", b.Name, b.Slowdown),
-		"check the disk's health and stop other programs that use it, or move volumes to another backing")
 }
 
 func overcommitted(v api.Volume, p api.Placement, b api.Backing) api.Promise {

@@ -89,19 +89,19 @@ func newModel(f modelFile) (*Model, error) {
 	return m, nil
 }
 
-// meanPrice averages a stream of one kind of request, once it has settled.
+// meanPrice averages a stream of one kind of request, after a warm-up.
 func (m *Model) meanPrice(op Op, size int64, sequential bool) float64 {
-	const settle, count = 32, 256
+	const warmUp, count = 32, 256
 	s, random, span := m.NewStream(), rand.New(rand.NewPCG(1, 1)), m.file.Learned.Range.Address
 	r := Request{Op: op, Address: span[0] + (span[1]-span[0])/4, Size: feature.MaxRun}
 	s.Next(r, 0, 1)
 	var sum float64
-	for i := range settle + count {
+	for i := range warmUp + count {
 		r.Address, r.Size = r.End(), size
 		if !sequential {
 			r.Address = span[0] + random.Int64N(span[1]-span[0]+1)
 		}
-		if price := s.Next(r, 0, 1); i >= settle {
+		if price := s.Next(r, 0, 1); i >= warmUp {
 			sum += float64(price)
 		}
 	}

@@ -105,11 +105,11 @@ func sampleFeatures(s probe.Sample) (x feature.Vector) {
 // fitProfile fits lines to the samples, then a pruned tree to the ratio by which the lines miss.
 func fitProfile(samples []probe.Sample, features []int) (*learned, probe.Price, error) {
 	l := &learned{Range: TrainedRange{Size: [2]int64{curve.MinSize, curve.MinSize}, Distance: 1}}
-	settled := slices.Contains(features, feature.Run)
+	longRunsOnly := slices.Contains(features, feature.Run)
 	var points [2][]curve.Point
 	for _, s := range samples {
 		l.Range.Size[1], l.Range.Distance = max(l.Range.Size[1], s.Size), max(l.Range.Distance, int64(s.Distance))
-		if !settled || s.Distance != 0 || s.Run >= feature.MaxRun {
+		if !longRunsOnly || s.Distance != 0 || s.Run >= feature.MaxRun {
 			points[s.Op] = append(points[s.Op], curve.Point{Size: float64(s.Size), Distance: float64(s.Distance), Time: s.Time})
 		}
 	}

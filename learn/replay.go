@@ -41,7 +41,7 @@ func Replay(ctx context.Context, t *Trace, dir string, o ReplayOptions) (*Trace,
 		return nil, errors.Join(fmt.Errorf("trace %q touches %s, and a scratch file in %s may take only %s; replay part of it with --limit, or free some space",
 			t.Name, humanize.IBytes(uint64(plan.Needs())), dir, humanize.IBytes(uint64(scratch.Span()))), scratch.Close())
 	}
-	plan.Place(scratch.Span())
+	plan.Fit(scratch.Span())
 	run := replay.Run{Plan: plan, Device: scratch, Alignment: scratch.Alignment(), Depth: max(o.Depth, 1), Speed: o.Speed, Progress: o.Progress}
 	if !scratch.Direct() {
 		run.Depth = 1

@@ -12,7 +12,7 @@ type (
 
 	// A Host is what a Planner knows at one moment. It gives the consumption matrix.
 	Host = plan.Host
-	// A Backing is one of a Host's places for data.
+	// A Backing is one of a Host's stores of data.
 	Backing = plan.Backing
 	// A Volume is one of a Host's tenants.
 	Volume = plan.Volume

@@ -6,9 +6,10 @@ import (
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
 )
 
+// A request that waits asks whether to give up after firstCheck, then half as often each time.
 const (
-	firstDoubt = 100 * time.Millisecond
-	lastDoubt  = time.Second
+	firstCheck   = 100 * time.Millisecond
+	longestCheck = time.Second
 )
 
 // A Turn is the right to have one request on a device. The zero value is ready, and a Turn can
@@ -40,8 +41,8 @@ func (t *Turn) Ask(q *Queue, w Work) (granted bool) {
 // Wait blocks until the turn is granted. During a long wait it asks giveUp now and then; once
 // that says yes, it leaves the queue and returns false, and Done must not be called.
 func (t *Turn) Wait(giveUp func() bool) (granted bool) {
-	doubt := firstDoubt
-	timer := time.NewTimer(doubt)
+	interval := firstCheck
+	timer := time.NewTimer(interval)
 	defer timer.Stop()
 	for {
 		select {
@@ -52,8 +53,8 @@ func (t *Turn) Wait(giveUp func() bool) (granted bool) {
 		if giveUp() && t.withdraw() {
 			return false
 		}
-		doubt = min(2*doubt, lastDoubt)
-		timer.Reset(doubt)
+		interval = min(2*interval, longestCheck)
+		timer.Reset(interval)
 	}
 }
 

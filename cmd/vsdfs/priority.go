@@ -23,18 +23,18 @@ func claimProcessors() {
 		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), minProcs))
 	}
 	// Niceness is each thread's own, and a new one inherits it: go over them until none was missed.
-	for hurried := true; hurried; {
-		hurried = false
+	for raised := true; raised; {
+		raised = false
 		threads, _ := os.ReadDir("/proc/self/task")
 		for _, thread := range threads {
 			id, _ := strconv.Atoi(thread.Name())
-			hurried = hurry(id) || hurried
+			raised = raisePriority(id) || raised
 		}
 	}
 }
 
-// hurry reports whether it raised a thread's priority, which only a privileged process may.
-func hurry(thread int) bool {
+// raisePriority reports whether it raised a thread's priority, which only a privileged process may.
+func raisePriority(thread int) bool {
 	const normal = 20 // the system call gives 20 less the niceness
 	priority, err := unix.Getpriority(unix.PRIO_PROCESS, thread)
 	return err == nil && priority == normal && unix.Setpriority(unix.PRIO_PROCESS, thread, daemonNice) == nil

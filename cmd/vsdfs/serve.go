@@ -143,11 +143,11 @@ func runDaemon(ctx context.Context, d *daemon.Daemon, config daemon.Config, publ
 	if public != nil {
 		defer serveHTTP(web.NewServer(d, config.Log), public, config.Log)()
 	}
-	var attending sync.WaitGroup
-	defer attending.Wait()
+	var notifying sync.WaitGroup
+	defer notifying.Wait()
 	d.Run(ctx, func() {
 		config.Log.Info("serving", "version", version.String(), "state", config.State, "listen", config.Listen)
-		attending.Go(func() { systemd.Attend(ctx, d.Status, dropIn, config.Log) })
+		notifying.Go(func() { systemd.Notify(ctx, d.Status, dropIn, config.Log) })
 	})
 	return nil
 }

@@ -58,8 +58,8 @@ func (m *Manager) plan(now time.Time, shared *qos.Host) []qos.Move {
 	return moves
 }
 
-// An ending is what the planner must hear of a move. The zero value is one that was never begun.
-type ending struct {
+// An outcome is what the planner must hear of a move. The zero value is one that was never begun.
+type outcome struct {
 	written           int64
 	failed, cancelled bool
 }
@@ -75,13 +75,13 @@ func (m *Manager) carryOut(ctx context.Context, moves []qos.Move) {
 			return cmp.Or(cmp.Compare(math.Copysign(1, a.Saving), math.Copysign(1, b.Saving)), cmp.Compare(a.Volume, b.Volume), cmp.Compare(a.To, b.To))
 		})
 	}
-	endings := make([]ending, len(moves))
+	outcomes := make([]outcome, len(moves))
 	for first, end := 0, 0; first < len(moves) && ctx.Err() == nil; first = end {
 		lead := moves[first]
 		for end = first + 1; end < len(moves) && lead.Inode != 0 && sameWay(lead, moves[end]); {
 			end++
 		}
-		if err := m.carryOutRun(ctx, moves[first:end], endings[first:end]); err != nil && lead.MakesRoom {
+		if err := m.carryOutRun(ctx, moves[first:end], outcomes[first:end]); err != nil && lead.MakesRoom {
 			break
 		}
 	}
@@ -89,10 +89,10 @@ func (m *Manager) carryOut(ctx context.Context, moves []qos.Move) {
 	defer m.planning.Unlock()
 	now := time.Now()
 	for i, move := range moves {
-		if endings[i].cancelled {
+		if outcomes[i].cancelled {
 			m.planner.Placed(now, move.Volume, move.Inode)
 		}
-		m.planner.Finish(now, move, endings[i].written, endings[i].failed)
+		m.planner.Finish(now, move, outcomes[i].written, outcomes[i].failed)
 	}
 	m.warn("cannot store the planner's state", m.savePlannerLocked())
 }
@@ -104,7 +104,7 @@ func sameWay(a, b qos.Move) bool {
 var errStale = errors.New("the plan is out of date")
 
 // carryOutRun makes one volume's move, or those of several of its files.
-func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []ending) error {
+func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, outcomes []outcome) error {
 	lead := moves[0]
 	v, err := m.store.volume(lead.Volume)
 	if _, closed := m.target(lead.To); err != nil || closed != nil || !v.Suits(lead.To) || !v.Config().Tiering || m.underOrders(lead.Volume) {
@@ -119,22 +119,22 @@ func (m *Manager) carryOutRun(ctx context.Context, moves []qos.Move, endings []e
 		return errStale // another volume has taken the room since
 	}
 	if lead.Inode == 0 {
-		err = m.relocateByPlan(ctx, v, lead, &endings[0])
+		err = m.relocateByPlan(ctx, v, lead, &outcomes[0])
 	} else {
-		err = m.moveByPlan(ctx, v, moves, endings)
+		err = m.moveByPlan(ctx, v, moves, outcomes)
 	}
-	for i := range endings {
-		endings[i].cancelled = errors.Is(err, byOperator)
+	for i := range outcomes {
+		outcomes[i].cancelled = errors.Is(err, byOperator)
 	}
 	return err
 }
 
-func (m *Manager) relocateByPlan(ctx context.Context, v volume, move qos.Move, e *ending) error {
+func (m *Manager) relocateByPlan(ctx context.Context, v volume, move qos.Move, e *outcome) error {
 	if v.Config().Backing != move.From {
 		return errStale
 	}
 	r, err := m.relocate(ctx, v, relocation{move.From, move.To, true}, Move{Reason: move.Reason, Saving: move.Saving}, nil)
-	*e = ending{written: r.BytesMoved, failed: r.State == moveFailed}
+	*e = outcome{written: r.BytesMoved, failed: r.State == moveFailed}
 	if err == nil || m.stopping() { // the next daemon finishes it
 		e.written = max(e.written, move.Bytes)
 	}
@@ -144,7 +144,7 @@ func (m *Manager) relocateByPlan(ctx context.Context, v volume, move qos.Move, e
 	return err
 }
 
-func (m *Manager) moveByPlan(ctx context.Context, v volume, moves []qos.Move, endings []ending) error {
+func (m *Manager) moveByPlan(ctx context.Context, v volume, moves []qos.Move, outcomes []outcome) error {
 	lead := moves[0]
 	b := batch{volume: v, to: lead.To}
 	record := Move{Kind: ofFiles, Automatic: true, Volume: lead.Volume, From: lead.From, To: lead.To}
@@ -162,7 +162,7 @@ func (m *Manager) moveByPlan(ctx context.Context, v volume, moves []qos.Move, en
 		record.Reason, _, _ = strings.Cut(record.Reason, ":") // what follows is about one file
 	}
 	b.each = func(i int, written int64, err error) {
-		e := &endings[planned[i]]
+		e := &outcomes[planned[i]]
 		if e.written = written; err == nil {
 			e.written = max(written, b.files[i].Bytes)
 			m.logMove(moves[planned[i]])
@@ -173,8 +173,8 @@ func (m *Manager) moveByPlan(ctx context.Context, v volume, moves []qos.Move, en
 		m.expect(j, b.files)
 		return m.move(ctx, j, b)
 	})
-	for i := range endings {
-		endings[i].failed = endings[i].failed && r.State == moveFailed
+	for i := range outcomes {
+		outcomes[i].failed = outcomes[i].failed && r.State == moveFailed
 	}
 	return err
 }

@@ -31,11 +31,11 @@ func (m *Model) Predict(o Observation) (Prediction, error) {
 		v[metric] = m.file.Predictors[metric].predict(m.file.Kind, seen, metric)
 	}
 	// Requests keep their size, so the better of the two rates gives the other.
-	there, doubt := performance(v), m.file.Scores[m.score()].Error
-	if doubt.Bandwidth < doubt.Throughput {
-		there.Throughput, doubt.Throughput = there.Bandwidth/seen.meanSize(), doubt.Bandwidth
+	there, meanError := performance(v), m.file.Scores[m.score()].Error
+	if meanError.Bandwidth < meanError.Throughput {
+		there.Throughput, meanError.Throughput = there.Bandwidth/seen.meanSize(), meanError.Bandwidth
 	} else {
-		there.Bandwidth, doubt.Bandwidth = there.Throughput*seen.meanSize(), doubt.Throughput
+		there.Bandwidth, meanError.Bandwidth = there.Throughput*seen.meanSize(), meanError.Throughput
 	}
 	// Each second here becomes its pauses plus this much time with requests outstanding there.
 	working := busy * seen.Throughput / there.Throughput
@@ -43,7 +43,7 @@ func (m *Model) Predict(o Observation) (Prediction, error) {
 	return Prediction{
 		Performance:  Performance{there.Bandwidth * share, there.Throughput * share / pieces, there.Latency * pieces},
 		Utilisation:  share,
-		Error:        doubt,
+		Error:        meanError,
 		Extrapolated: pieces > 1 || o.Depth > 64,
 	}, nil
 }

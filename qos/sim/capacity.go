@@ -157,7 +157,7 @@ func (f *filler) fillMoving(policy qos.Policy) {
 		for _, counts := range f.Tenants {
 			before.Tenants = append(before.Tenants, slices.Clone(counts))
 		}
-		now = f.settle(planner, now)
+		now = f.rebalance(planner, now)
 		// The planner goes by its models. If they have misled it, the count ends here.
 		for drive, counts := range f.Tenants {
 			if !f.holds(drive, counts) {
@@ -177,8 +177,8 @@ func (f *filler) add(drive, kind int) {
 	f.Tenants[drive][kind]++
 }
 
-// settle lets the planner work, a day to a round, until it has nothing more to move.
-func (f *filler) settle(planner *qos.Planner, now time.Time) time.Time {
+// rebalance lets the planner work, a day to a round, until it has nothing more to move.
+func (f *filler) rebalance(planner *qos.Planner, now time.Time) time.Time {
 	const rounds, quietRounds = 100, 2 // it takes one round to notice a volume, and one to move it
 	for round, quiet := 0, 0; round < rounds && quiet < quietRounds; round++ {
 		now = now.Add(24 * time.Hour)

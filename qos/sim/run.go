@@ -34,7 +34,7 @@ func Run(ctx context.Context, s Simulation) ([]Outcome, error) {
 	if s.Scheduler == Dedicated {
 		playing, err = s.dedicate(clients)
 	} else {
-		err = s.house(clients)
+		err = s.shareDrives(clients)
 	}
 	if err == nil {
 		err = play(ctx, playing, s.Duration, s.report)
@@ -129,8 +129,8 @@ func servePrices(c *client) func(time.Duration, learn.Request) time.Duration {
 	}
 }
 
-// house puts the clients on the drives, spread evenly over each, and admits them in order.
-func (s *Simulation) house(clients []*client) error {
+// shareDrives puts the clients on the drives, spread evenly over each, and admits them in order.
+func (s *Simulation) shareDrives(clients []*client) error {
 	for i, d := range s.Drives {
 		drive, err := learn.NewDrive(d.Spec, s.Seed)
 		if err != nil {

@@ -9,8 +9,8 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// lockPatience is how long a call waits for an earlier one before its caller is told to retry.
-const lockPatience = 10 * time.Second
+// lockTimeout is how long a call waits for an earlier one before its caller is told to retry.
+const lockTimeout = 10 * time.Second
 
 // A lockKey names what a lock guards. A volume's lock is taken before any other.
 type lockKey struct{ kind, name string }
@@ -27,7 +27,7 @@ type locks struct {
 }
 
 func (l *locks) take(ctx context.Context, key lockKey) (release func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, lockPatience)
+	ctx, cancel := context.WithTimeout(ctx, lockTimeout)
 	defer cancel()
 	mine := make(chan struct{})
 	for {

@@ -27,8 +27,8 @@ const (
 const (
 	maxNameBytes = 128
 	digestPrefix = "csi-"
-	// statusPatience bounds a call that the daemon answers from memory.
-	statusPatience = 5 * time.Second
+	// statusTimeout bounds a call that the daemon answers from memory.
+	statusTimeout = 5 * time.Second
 )
 
 var idPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$`)
@@ -76,7 +76,7 @@ func (d *driver) notFound(id string) error {
 
 // status describes the daemon, or says promptly why it cannot.
 func (d *driver) status(ctx context.Context) (api.Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, statusPatience)
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
 	s, err := api.GetStatus.Do(ctx, d.daemon, api.Nothing{})
 	if err != nil && ctx.Err() != nil {

@@ -62,7 +62,7 @@ func (d *Daemon) mountVolume(ctx context.Context, m api.Mount) (api.Volume, erro
 
 // leadsTo reports whether path is another spelling of a live mount point.
 func (d *Daemon) leadsTo(path, mountPoint string) bool {
-	l, err := d.survey("")
+	l, err := d.readLayout("")
 	if err != nil || !filepath.IsAbs(path) {
 		return false
 	}
@@ -117,7 +117,7 @@ func (d *Daemon) cover(v *fs.Volume) error {
 
 // uncover opens a directory that is no longer to have a volume on it, unless it has another use by now.
 func (d *Daemon) uncover(volume, dir string) {
-	l, err := d.survey(volume)
+	l, err := d.readLayout(volume)
 	if err == nil && l.mountAt(dir) == nil {
 		if _, taken := l.resolve("mount point", dir); taken == nil {
 			err = hostpath.Uncover(dir)

@@ -25,8 +25,8 @@ type layout struct {
 	mounts []*mountinfo.Info
 }
 
-// survey lists the daemon's areas, but for the mount point of one volume.
-func (d *Daemon) survey(exceptVolume string) (layout, error) {
+// readLayout lists the daemon's areas, but for the mount point of one volume.
+func (d *Daemon) readLayout(exceptVolume string) (layout, error) {
 	mounts, err := mountinfo.GetMounts(nil)
 	if err != nil {
 		return layout{}, fmt.Errorf("cannot list the mounts: %w; is /proc mounted?", err)
@@ -110,7 +110,7 @@ func (l layout) servedHere(m *mountinfo.Info) bool {
 // vacantMountPoint resolves the mount point of a volume that is not mounted,
 // and checks that nothing else is mounted there. It clears a dead daemon's mount.
 func (d *Daemon) vacantMountPoint(volume, path string) (string, error) {
-	l, err := d.survey(volume)
+	l, err := d.readLayout(volume)
 	if err != nil {
 		return "", err
 	}
@@ -122,7 +122,7 @@ func (d *Daemon) vacantMountPoint(volume, path string) (string, error) {
 		if err := fs.ClearStaleMount(dir); err != nil {
 			return "", err
 		}
-		if l, err = d.survey(volume); err != nil {
+		if l, err = d.readLayout(volume); err != nil {
 			return "", err
 		}
 	}
@@ -146,7 +146,7 @@ func checkEmpty(dir string) error {
 
 // backingDir resolves and checks the directory of a new backing.
 func (d *Daemon) backingDir(path string) (string, error) {
-	l, err := d.survey("")
+	l, err := d.readLayout("")
 	if err != nil {
 		return "", err
 	}

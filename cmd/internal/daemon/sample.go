@@ -19,7 +19,7 @@ func (d *Daemon) watch(ctx context.Context) {
 	ticker := time.NewTicker(monitor.Interval)
 	defer ticker.Stop()
 	var missed map[string]api.Cause
-	var idle rest
+	var idle idleness
 	for tick := 0; ; tick++ {
 		if idle.due(tick, d.store.Activity()+d.changed.Load()) {
 			idle.note(d.sample(time.Now()))

@@ -76,9 +76,9 @@ func Quantile(values []float64, q float64) float64 {
 		return 0
 	}
 	slices.Sort(values)
-	place := q * float64(len(values)-1)
-	low := int(place)
-	return values[low] + (values[min(low+1, len(values)-1)]-values[low])*(place-float64(low))
+	rank := q * float64(len(values)-1)
+	low := int(rank)
+	return values[low] + (values[min(low+1, len(values)-1)]-values[low])*(rank-float64(low))
 }
 
 // Mean returns the average of values; none give 0.

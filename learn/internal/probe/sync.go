@@ -53,7 +53,7 @@ func (p *Prober) syncCost(dataOnly bool, budget time.Duration, price Price) (tim
 	// The write is late by the seek back from the journal, or early by what the flush then does for it.
 	// An unsure delay is left out if it could be most of the answer.
 	cost, delay := curve.Mean(all.calls), curve.Mean(all.delays)
-	if doubt := 3 * curve.Deviation(all.delays) / math.Sqrt(float64(len(all.delays))); math.Abs(delay) > doubt || cost > doubt {
+	if noise := 3 * curve.Deviation(all.delays) / math.Sqrt(float64(len(all.delays))); math.Abs(delay) > noise || cost > noise {
 		cost += delay
 	}
 	return time.Duration(max(cost, 0)), nil

@@ -63,8 +63,8 @@ func (p *Plan) Needs() int64 { return p.touched }
 // Wants is the space in which it would keep all its distances.
 func (p *Plan) Wants() int64 { return p.touched + int64(min(p.gaps, 1<<61)) }
 
-// Place fits the plan into span bytes, which is at least Needs.
-func (p *Plan) Place(span int64) {
+// Fit lays the plan out in span bytes, which is at least Needs.
+func (p *Plan) Fit(span int64) {
 	scale := min(float64(span-p.touched)/max(p.gaps, 1), 1)
 	var at int64
 	for i := range p.extents {

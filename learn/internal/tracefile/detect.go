@@ -126,20 +126,20 @@ func choose(head []line, name, columns string, t *Trace) (parser, []line, error)
 	if len(rows) == 0 {
 		return nil, nil, fmt.Errorf("line %d: it is not a row of requests", head[0].number)
 	}
-	err := p.settle(rows, twice, name, columns)
+	err := p.chooseLayout(rows, twice, name, columns)
 	t.Format = p.format
 	return p, slices.DeleteFunc(head, func(l line) bool { return l.number < p.first }), err
 }
 
 func (l *layout) count() (n int) {
 	for _, c := range l {
-		n += min(c.place, 1)
+		n += min(c.number, 1)
 	}
 	return n
 }
 
-// settle fixes the layout: that of the header, if it says enough, or else that of a known format that it agrees with.
-func (p *table) settle(rows [][]string, twice []role, name, columns string) error {
+// chooseLayout fixes the layout: that of the header, if it says enough, or else that of a known format that it agrees with.
+func (p *table) chooseLayout(rows [][]string, twice []role, name, columns string) error {
 	named := p.layout
 	p.format, p.width = "csv", len(rows[0])
 	set, err := p.layout.apply(columns, p.header)
@@ -148,7 +148,7 @@ func (p *table) settle(rows [][]string, twice []role, name, columns string) erro
 	}
 	for _, r := range twice {
 		if err == nil && !slices.Contains(set, r) {
-			err = fmt.Errorf("two columns could hold the %s; choose one, as in --columns %[1]s=%d", roleNames[r], named[r].place)
+			err = fmt.Errorf("two columns could hold the %s; choose one, as in --columns %[1]s=%d", roleNames[r], named[r].number)
 		}
 	}
 	if name == "csv" || name == "" && err == nil {
@@ -181,7 +181,7 @@ func isSignature(heading string) bool {
 
 func (l *layout) agrees(other layout) bool {
 	for r, c := range l {
-		if c.place != 0 && (c.place != other[r].place || c.unit > 1 && c.unit != other[r].unit) {
+		if c.number != 0 && (c.number != other[r].number || c.unit > 1 && c.unit != other[r].unit) {
 			return false
 		}
 	}

@@ -58,8 +58,8 @@ func (r role) units() map[string]int64 {
 }
 
 type column struct {
-	place int   // from 1; 0 if the table has no such column
-	unit  int64 // 0 if unknown
+	number int   // from 1; 0 if the table has no such column
+	unit   int64 // 0 if unknown
 }
 
 // A layout says where a table keeps each role.
@@ -107,7 +107,7 @@ func recognise(heading string) (r role, unit int64, ok bool) {
 // fromHeader returns the layout that a header row names, and any role that it names twice.
 func fromHeader(header []string) (l layout, twice []role) {
 	for i, heading := range header {
-		if r, unit, ok := recognise(heading); ok && l[r].place == 0 {
+		if r, unit, ok := recognise(heading); ok && l[r].number == 0 {
 			l[r] = column{i + 1, unit}
 		} else if ok {
 			twice = append(twice, r)
@@ -127,16 +127,16 @@ func (l *layout) apply(list string, header []string) (set []role, err error) {
 			return nil, fmt.Errorf("--columns: %q is none of %s", name, strings.Join(roleNames, ", "))
 		}
 		c := &l[r]
-		if place, err := strconv.Atoi(where); err == nil {
-			*c = column{place: place}
+		if number, err := strconv.Atoi(where); err == nil {
+			*c = column{number: number}
 		} else if where != "" {
-			*c = column{place: 1 + slices.IndexFunc(header, func(h string) bool { return strings.EqualFold(h, where) })}
+			*c = column{number: 1 + slices.IndexFunc(header, func(h string) bool { return strings.EqualFold(h, where) })}
 		}
-		if c.place < 1 {
+		if c.number < 1 {
 			return nil, fmt.Errorf("--columns: %q names no column; give a heading, or a number from 1", term)
 		}
-		if c.place <= len(header) && c.unit == 0 {
-			if named, implied, ok := recognise(header[c.place-1]); ok && named == r {
+		if c.number <= len(header) && c.unit == 0 {
+			if named, implied, ok := recognise(header[c.number-1]); ok && named == r {
 				c.unit = implied
 			}
 		}
@@ -152,7 +152,7 @@ func (l *layout) apply(list string, header []string) (set []role, err error) {
 	}
 	// A column that was given a role has no other.
 	for r := range roles {
-		if !slices.Contains(set, r) && slices.ContainsFunc(set, func(s role) bool { return l[s].place == l[r].place }) {
+		if !slices.Contains(set, r) && slices.ContainsFunc(set, func(s role) bool { return l[s].number == l[r].number }) {
 			l[r] = column{}
 		}
 	}
@@ -162,16 +162,16 @@ func (l *layout) apply(list string, header []string) (set []role, err error) {
 // missing says what a layout lacks, given a row of its table.
 func (l *layout) missing(row []string) error {
 	for _, r := range []role{op, address, size} {
-		if l[r].place == 0 {
+		if l[r].number == 0 {
 			return fmt.Errorf("no column is known to hold the %s; name it, as in --columns %[1]s=3", roleNames[r])
 		}
 	}
 	for r, c := range l[:address] {
-		if c.place == 0 || c.unit != 0 {
+		if c.number == 0 || c.unit != 0 {
 			continue
 		}
 		if _, dated := parseDate(cell(row, c)); !dated {
-			return fmt.Errorf("column %d, the %s time, has no unit; give one (ns, us, ms or s), as in --columns %[2]s=%[1]d:ms", c.place, roleNames[r])
+			return fmt.Errorf("column %d, the %s time, has no unit; give one (ns, us, ms or s), as in --columns %[2]s=%[1]d:ms", c.number, roleNames[r])
 		}
 		l[r].unit = 1e9
 	}
@@ -179,8 +179,8 @@ func (l *layout) missing(row []string) error {
 }
 
 func cell(row []string, c column) string {
-	if c.place < 1 || c.place > len(row) {
+	if c.number < 1 || c.number > len(row) {
 		return ""
 	}
-	return row[c.place-1]
+	return row[c.number-1]
 }

@@ -45,8 +45,8 @@ func (p *table) parse(l line, t *Trace) error {
 		return nil // files joined end to end
 	}
 	for r, c := range p.layout {
-		if c.place > len(p.row) {
-			return fmt.Errorf("it has %d columns, and the %s should be in column %d; mend or remove the row", len(p.row), roleNames[r], c.place)
+		if c.number > len(p.row) {
+			return fmt.Errorf("it has %d columns, and the %s should be in column %d; mend or remove the row", len(p.row), roleNames[r], c.number)
 		}
 	}
 	if p.format != "spc" && len(p.row) > max(p.width, len(p.header)) && p.row[len(p.row)-1] != "" {
@@ -75,7 +75,7 @@ func (p *table) record() (r blockio.Record, err error) {
 		}
 	}
 	r.Address, r.Size, r.Service, r.Stream = values[address], values[size], time.Duration(values[service]), p.stream()
-	has := func(what role) bool { return p.layout[what].place != 0 }
+	has := func(what role) bool { return p.layout[what].number != 0 }
 	switch {
 	case has(arrival):
 		r.Arrival = time.Duration(values[arrival])
@@ -96,7 +96,7 @@ func (p *table) record() (r blockio.Record, err error) {
 func (p *table) value(what role) (int64, error) {
 	c := p.layout[what]
 	text := cell(p.row, c)
-	if c.place == 0 || text == "" && (what == service || what == think) {
+	if c.number == 0 || text == "" && (what == service || what == think) {
 		return 0, nil
 	}
 	n, err := parseNumber(text)
@@ -138,7 +138,7 @@ func (p *table) op() (blockio.Op, error) {
 	switch {
 	case err != nil || n.whole < 0 || n.fraction != 0:
 	case c.unit == 0:
-		return 0, fmt.Errorf("the op is the number %d, and formats disagree on what that means; add --columns op=%d:read0 or op=%[2]d:read1", n.whole, c.place)
+		return 0, fmt.Errorf("the op is the number %d, and formats disagree on what that means; add --columns op=%d:read0 or op=%[2]d:read1", n.whole, c.number)
 	case c.unit == oddReads || c.unit == oneReads && n.whole <= 1:
 		return blockio.Op(1 - n.whole&1), nil
 	case c.unit == zeroReads && n.whole <= int64(other):
@@ -178,7 +178,7 @@ func (p *table) finish(t *Trace) error {
 	c := p.layout[size]
 	if p.format == "csv" && c.unit == 1 && p.layout[address].unit > 1 && !slices.ContainsFunc(t.Records, func(r blockio.Record) bool { return r.Size >= 4096 }) &&
 		slices.ContainsFunc(t.Records, func(r blockio.Record) bool { return r.Size%512 != 0 }) {
-		return fmt.Errorf("the sizes in column %d are not whole sectors, so they cannot be bytes; add --columns size=%[1]d:sectors", c.place)
+		return fmt.Errorf("the sizes in column %d are not whole sectors, so they cannot be bytes; add --columns size=%[1]d:sectors", c.number)
 	}
 	return nil
 }

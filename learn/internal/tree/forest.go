@@ -39,7 +39,7 @@ type Forest struct {
 }
 
 // NewForest checks stored trees and lays them out for prediction.
-// They index names, each of which must be in known; its place there is its place in a Vector.
+// They index names, each of which must be in known; its index there is its index in a Vector.
 func NewForest(trees []Stored, names, known []string) (*Forest, error) {
 	if len(trees) == 0 || len(trees) > maxTrees {
 		return nil, fmt.Errorf("it has %d trees, and must have 1 to %d", len(trees), maxTrees)
@@ -56,7 +56,7 @@ func NewForest(trees []Stored, names, known []string) (*Forest, error) {
 		if len(t.Features) != len(t.Values) || len(f.nodes)+len(t.Values) > maxNodes || !(t.Weight >= 0 && t.Weight <= 1) {
 			return nil, fmt.Errorf("tree %d has a bad size or weight", i+1)
 		}
-		if err := f.place(&t, positions, uint32(i), 0); err != nil {
+		if err := f.insert(&t, positions, uint32(i), 0); err != nil {
 			return nil, fmt.Errorf("tree %d %w", i+1, err)
 		}
 		if len(t.Values) > 0 {
@@ -75,8 +75,8 @@ func (f *Forest) extend(n int) uint32 {
 	return first
 }
 
-// place consumes one subtree from the front of t and puts its root at id.
-func (f *Forest) place(t *Stored, positions []int, id uint32, depth int) error {
+// insert consumes one subtree from the front of t and puts its root at id.
+func (f *Forest) insert(t *Stored, positions []int, id uint32, depth int) error {
 	if len(t.Values) == 0 {
 		return errors.New("is cut short")
 	}
@@ -98,10 +98,10 @@ func (f *Forest) place(t *Stored, positions []int, id uint32, depth int) error {
 	if !slices.Contains(f.used, positions[feature]) {
 		f.used = append(f.used, positions[feature])
 	}
-	if err := f.place(t, positions, left, depth+1); err != nil {
+	if err := f.insert(t, positions, left, depth+1); err != nil {
 		return err
 	}
-	return f.place(t, positions, left+1, depth+1)
+	return f.insert(t, positions, left+1, depth+1)
 }
 
 // Used lists the positions in a Vector that any split reads.

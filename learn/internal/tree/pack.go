@@ -11,17 +11,17 @@ func Pack(members []Member, known []string) (trees []Stored, names []string, imp
 	for _, gain := range gains {
 		total += gain
 	}
-	var place [MaxFeatures]int
+	var index [MaxFeatures]int
 	for f, name := range known {
 		if gains[f] > 0 {
-			place[f] = len(names)
+			index[f] = len(names)
 			names, importance = append(names, name), append(importance, float32(gains[f]/total))
 		}
 	}
 	for _, t := range trees {
 		for i, f := range t.Features {
 			if f != Leaf {
-				t.Features[i] = place[f]
+				t.Features[i] = index[f]
 			}
 		}
 	}

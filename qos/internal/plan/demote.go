@@ -8,8 +8,8 @@ import (
 const (
 	// displaceRatio is how many times more a file must save per byte than one whose place it takes.
 	displaceRatio = 2
-	// combRest is how many patiences pass before a fruitless search of a backing is made again.
-	combRest = 10
+	// searchPause is how many patiences pass before a fruitless search of a backing is made again.
+	searchPause = 10
 )
 
 // demote moves cold files off each backing that is filling and has a slower one below it.
@@ -31,12 +31,12 @@ func (r *round) demote() {
 			}
 		}
 		if len(r.moves) == before && len(r.leavers[b]) > 0 {
-			r.combed[source.Name] = r.now
+			r.searched[source.Name] = r.now
 		}
 	}
 }
 
-// evict books a place for c on its slower backing, if that has one.
+// evict sets space and time aside for c on its slower backing, if that has one.
 func (r *round) evict(in *room, c candidate) bool {
 	if r.chosen[c.key()] || !in.hasSpace(c.to, c.Bytes) || !in.hasTime(c.volume, c.to, c.load(), false) {
 		return false
@@ -74,7 +74,7 @@ func (r *round) displace(hot candidate) bool {
 	name := r.host.Backings[hot.to].Name
 	if !trial.hasSpace(hot.to, hot.Bytes) {
 		if len(r.leavers[hot.to]) > 0 {
-			r.combed[name], r.leavers[hot.to] = r.now, nil
+			r.searched[name], r.leavers[hot.to] = r.now, nil
 		}
 		return false
 	}
@@ -100,7 +100,7 @@ func (r *round) heldOn(b int) (bytes int64) {
 func (r *round) coldest(b int) []candidate {
 	source := &r.host.Backings[b]
 	list, known := r.leavers[b]
-	if known || !source.Readable || r.now.Sub(r.combed[source.Name]) < combRest*r.policy.Patience {
+	if known || !source.Readable || r.now.Sub(r.searched[source.Name]) < searchPause*r.policy.Patience {
 		return list
 	}
 	trim := func() {
@@ -121,7 +121,7 @@ func (r *round) coldest(b int) []candidate {
 			}
 			c := candidate{File: f, volume: v, from: b, to: to}
 			if known := t.heat[f.Inode]; known != nil {
-				if since(known.Moved, r.now) < dwell {
+				if since(known.Moved, r.now) < minStay {
 					return
 				}
 				h := known.at(r.now)
@@ -138,7 +138,7 @@ func (r *round) coldest(b int) []candidate {
 		})
 	}
 	if trim(); len(list) == 0 {
-		r.combed[source.Name] = r.now
+		r.searched[source.Name] = r.now
 	}
 	r.leavers[b] = list
 	return list

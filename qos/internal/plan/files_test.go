@@ -200,8 +200,8 @@ func TestShiftingHeatKeepsEveryRule(t *testing.T) {
 		var bytes int64
 		last := map[uint64]time.Time{}
 		for _, m := range w.history {
-			if bytes += m.Bytes; m.planned.Sub(last[m.Inode]) < dwell {
-				t.Errorf("seed %d: file %d moved twice within %s", seed, m.Inode, dwell)
+			if bytes += m.Bytes; m.planned.Sub(last[m.Inode]) < minStay {
+				t.Errorf("seed %d: file %d moved twice within %s", seed, m.Inode, minStay)
 			}
 			last[m.Inode] = m.planned
 		}

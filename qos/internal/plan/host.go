@@ -12,7 +12,7 @@ type Host struct {
 	Volumes  []Volume
 }
 
-// A Backing is a place for data.
+// A Backing is a store of data on a device.
 type Backing struct {
 	Name, Device          string // backings with the same Device share its time
 	Model                 *learn.Model

@@ -9,15 +9,15 @@ import (
 )
 
 const (
-	// dwell is how long moved data stays where it was put.
-	dwell = time.Hour
+	// minStay is how long moved data stays where it was put.
+	minStay = time.Hour
 	// payback is how many times over a move must already have paid for its copy.
 	payback = 2
 	// minSpeedup is how many times faster a backing must be for a file to move there.
 	minSpeedup = 2
 
 	// A backing to which a move has failed is left alone, for twice as long each time.
-	firstRest, lastRest = 10 * time.Minute, 24 * time.Hour
+	firstBackoff, longestBackoff = 10 * time.Minute, 24 * time.Hour
 
 	stateVersion = 1
 )
@@ -60,8 +60,8 @@ type Planner struct {
 	count     int // of records in files
 	streaks   map[string]streak
 	obstacles map[string]noticed   // by volume
-	rests     map[string]rest      // by backing
-	combed    map[string]time.Time // by backing: when a search last found no file that could leave it
+	backoffs  map[string]backoff   // by backing
+	searched  map[string]time.Time // by backing: when a search last found no file that could leave it
 }
 
 // state is what must survive a restart.
@@ -73,7 +73,7 @@ type state struct {
 	Held   map[string]time.Time `json:"held"`
 }
 
-type rest struct {
+type backoff struct {
 	until  time.Time
 	length time.Duration
 }
@@ -86,8 +86,8 @@ func NewPlanner(policy Policy) *Planner {
 		files:     map[string]*tracked{},
 		streaks:   map[string]streak{},
 		obstacles: map[string]noticed{},
-		rests:     map[string]rest{},
-		combed:    map[string]time.Time{},
+		backoffs:  map[string]backoff{},
+		searched:  map[string]time.Time{},
 	}
 }
 
@@ -132,7 +132,7 @@ func (r *round) add(m Move) {
 // takes reports whether backing b may be given v's data.
 func (r *round) takes(v *Volume, b int) bool {
 	target := &r.host.Backings[b]
-	return target.Writable && !v.Stakes[b].Barred && !r.now.Before(r.rests[target.Name].until)
+	return target.Writable && !v.Stakes[b].Barred && !r.now.Before(r.backoffs[target.Name].until)
 }
 
 func (r *round) movable(v *Volume) bool { return v.Tiering && !r.now.Before(r.state.Frozen[v.Name]) }
@@ -147,29 +147,30 @@ func (p *Planner) Budget(now time.Time) int64 {
 func (p *Planner) Finish(now time.Time, m Move, written int64, failed bool) {
 	p.state.Spent.add(m.planned, written-m.Bytes)
 	switch {
-	case failed && !now.Before(p.rests[m.To].until):
-		length := min(cmp.Or(2*p.rests[m.To].length, firstRest), lastRest)
-		p.rests[m.To] = rest{now.Add(length), length}
+	case failed && !now.Before(p.backoffs[m.To].until):
+		length := min(cmp.Or(2*p.backoffs[m.To].length, firstBackoff), longestBackoff)
+		p.backoffs[m.To] = backoff{now.Add(length), length}
 	case !failed && written == 0 && m.Bytes > 0:
 		return
-	case !failed && !now.Before(p.rests[m.To].until):
-		delete(p.rests, m.To)
+	case !failed && !now.Before(p.backoffs[m.To].until):
+		delete(p.backoffs, m.To)
 	}
-	p.settle(now, m.Volume, m.Inode)
+	p.keepStill(now, m.Volume, m.Inode)
 	if m.Saving < 0 {
-		p.state.Held[m.Volume] = now.Add(dwell)
+		p.state.Held[m.Volume] = now.Add(minStay)
 	}
 }
 
 // Placed records that an operator has moved a file or, if inode is 0, a volume. No plan undoes that for an hour.
 func (p *Planner) Placed(now time.Time, volume string, inode uint64) {
-	p.settle(now, volume, inode)
-	p.state.Held[volume] = now.Add(dwell)
+	p.keepStill(now, volume, inode)
+	p.state.Held[volume] = now.Add(minStay)
 }
 
-func (p *Planner) settle(now time.Time, volume string, inode uint64) {
+// keepStill keeps a file or, if inode is 0, all of a volume from moving for a while.
+func (p *Planner) keepStill(now time.Time, volume string, inode uint64) {
 	if inode == 0 {
-		p.state.Frozen[volume] = now.Add(dwell)
+		p.state.Frozen[volume] = now.Add(minStay)
 		return
 	}
 	r := p.record(now, p.tracking(volume), inode)

@@ -75,7 +75,7 @@ func (r *round) promote() {
 		if r.chosen[c.key()] {
 			continue
 		}
-		if obstacle := r.clearWay(c, load); obstacle != "" {
+		if obstacle := r.makeWay(c, load); obstacle != "" {
 			r.obstacles[c.volume.Name] = noticed{r.now, fmt.Sprintf("hot files of volume %s stay off %s: %s", c.volume.Name, r.host.Backings[c.to].Name, obstacle)}
 			continue
 		}
@@ -87,8 +87,8 @@ func (r *round) promote() {
 	}
 }
 
-// clearWay says what keeps a hot file from its target, if anything does once colder files have made way.
-func (r *round) clearWay(c candidate, load float64) (obstacle string) {
+// makeWay says what keeps a hot file from its target, if anything does once colder files have made way.
+func (r *round) makeWay(c candidate, load float64) (obstacle string) {
 	switch {
 	case c.Bytes > r.budget:
 		return "too little of the daily budget is left"
@@ -104,7 +104,7 @@ func (r *round) clearWay(c candidate, load float64) (obstacle string) {
 
 // Obstacles says in words, for each volume, why files that have lately earned a move have not made it.
 func (p *Planner) Obstacles(now time.Time) (obstacles []string) {
-	maps.DeleteFunc(p.obstacles, func(_ string, n noticed) bool { return now.Sub(n.at) > combRest*p.policy.Patience })
+	maps.DeleteFunc(p.obstacles, func(_ string, n noticed) bool { return now.Sub(n.at) > searchPause*p.policy.Patience })
 	for _, n := range p.obstacles {
 		obstacles = append(obstacles, n.text)
 	}
@@ -120,7 +120,7 @@ type noticed struct {
 // promotions lists the backings on which a file would pay for its move.
 func (r *round) promotions(v *Volume, t *tracked, inode uint64) (found []candidate) {
 	h := t.heat[inode]
-	if len(r.host.Backings) < 2 || !r.movable(v) || h.Periods <= minPeriods-0.5 || since(h.Moved, r.now) < dwell {
+	if len(r.host.Backings) < 2 || !r.movable(v) || h.Periods <= minPeriods-0.5 || since(h.Moved, r.now) < minStay {
 		return nil
 	}
 	f, exists := r.catalog.File(v.Name, inode)

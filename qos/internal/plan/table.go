@@ -40,7 +40,7 @@ func (p *Planner) record(now time.Time, t *tracked, inode uint64) *record {
 	r := t.heat[inode]
 	if r == nil {
 		if p.count >= maxTracked {
-			p.shed(now)
+			p.forgetColdest(now)
 		}
 		r = new(record)
 		t.heat[inode] = r
@@ -60,16 +60,16 @@ func (p *Planner) drop(t *tracked, inode uint64) {
 
 // worth orders records for keeping. One that holds a file in place goes last.
 func (r *record) worth(now time.Time) float64 {
-	if since(r.Moved, now) < dwell {
+	if since(r.Moved, now) < minStay {
 		return math.MaxFloat64
 	}
 	f := fading(since(r.Last, now))
 	return r.requests() * f * max(float64(r.Periods)*f, 1)
 }
 
-// shed forgets the coldest quarter of the volume that has the most records, so that a scan in one
+// forgetColdest forgets the coldest quarter of the volume that has the most records, so that a scan in one
 // volume costs the others nothing.
-func (p *Planner) shed(now time.Time) {
+func (p *Planner) forgetColdest(now time.Time) {
 	var t *tracked
 	for _, other := range p.files {
 		if t == nil || len(other.heat) > len(t.heat) {

@@ -54,12 +54,12 @@ func (r *round) moveVolumes() {
 	}
 	w := weigher{r, r.host.Matrix(), r.policy.Threshold * fewVolumes / float64(max(busy, fewVolumes))}
 
-	var ripe []shift
+	var due []shift
 	for i := range r.host.Volumes {
-		ripe = append(ripe, w.follow(i)...)
+		due = append(due, w.follow(i)...)
 	}
-	slices.SortStableFunc(ripe, func(a, b shift) int { return cmp.Compare(b.saving, a.saving) })
-	for _, s := range ripe {
+	slices.SortStableFunc(due, func(a, b shift) int { return cmp.Compare(b.saving, a.saving) })
+	for _, s := range due {
 		if partners, ok := w.makeRoom(s); ok && !w.anyPinned(append(partners, s)) {
 			for _, partner := range partners {
 				w.addShift(partner, fmt.Sprintf("swaps with volume %s, and ", s.volume.Name))
@@ -178,7 +178,7 @@ func (w weigher) anyPinned(shifts []shift) (pinned bool) {
 		home := w.host.Backings[s.volume.Home].Name
 		w.catalog.Files(s.volume.Name, func(f File) { pinned = pinned || f.Pinned && f.Backing == home })
 		if pinned {
-			w.state.Held[s.volume.Name] = w.now.Add(dwell)
+			w.state.Held[s.volume.Name] = w.now.Add(minStay)
 			break
 		}
 	}

@@ -19,7 +19,7 @@ type Device struct {
 	traits learn.Traits
 
 	tiers            [tierCount]heap
-	floor            [tierCount]time.Duration // Queue.used of the last one served
+	lastUsed         [tierCount]time.Duration // Queue.used of the last one served
 	unservedSince    [tierCount]time.Duration
 	wake             heap
 	bestEffortCredit time.Duration
@@ -37,9 +37,9 @@ type Device struct {
 
 	changed  time.Duration
 	progress time.Duration // when a request last finished, or the device left idleness
-	// share is the device time that a request would have been billed had it always been in
+	// billed is the device time that a request would have been billed had it always been in
 	// flight: requests in flight together split the time between them.
-	share              time.Duration
+	billed             time.Duration
 	busy               time.Duration
 	observed, modelled time.Duration
 }
@@ -75,7 +75,7 @@ func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
 	q.waiting++
 	d.waiting++
 	if q.waiting == 1 {
-		d.place(now, q)
+		d.classify(now, q)
 	}
 }
 
@@ -86,7 +86,7 @@ func (d *Device) Withdraw(now time.Duration, r *Request) {
 	q.waiting--
 	d.waiting--
 	q.account.withdraw(now, r)
-	d.place(now, q)
+	d.classify(now, q)
 }
 
 // Admit changes q's standing. Call Next afterwards.
@@ -96,7 +96,7 @@ func (d *Device) Admit(now time.Duration, q *Queue, a Admission) {
 }
 
 // Review takes note of a change to the promise of q's account. Call Next afterwards.
-func (d *Device) Review(now time.Duration, q *Queue) { d.place(now, q) }
+func (d *Device) Review(now time.Duration, q *Queue) { d.classify(now, q) }
 
 // Next returns a request to start now; call it until it returns none. Then call it again after
 // any other call on d, or at retryAt if that is not 0.
@@ -104,7 +104,7 @@ func (d *Device) Next(now time.Duration) (r *Request, retryAt time.Duration) {
 	if d.waiting == 0 {
 		return nil, 0
 	}
-	d.promote(now)
+	d.wakeDue(now)
 	if d.traits.Seeks {
 		return d.nextInSlot(now)
 	}
@@ -115,7 +115,7 @@ func (d *Device) Next(now time.Duration) (r *Request, retryAt time.Duration) {
 func (d *Device) Done(now time.Duration, r *Request) {
 	d.advance(now)
 	q := r.queue
-	cost, service := d.share-r.shareAt, now-r.start
+	cost, service := d.billed-r.billedAt, now-r.start
 	d.progress = now
 	d.inFlight--
 	d.lanesTaken -= lanesOf(r)
@@ -135,7 +135,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	}
 	q.account.complete(now, r)
 	d.bill(q, r.tier, cost)
-	d.place(now, q)
+	d.classify(now, q)
 	if !d.traits.Seeks {
 		d.noteLag(now, q)
 	}
@@ -159,7 +159,7 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 		q.passed = 0
 	}
 	r.estimate = d.estimate(q, r)
-	r.tier, r.start, r.shareAt = t, now, d.share
+	r.tier, r.start, r.billedAt = t, now, d.billed
 	switch r.Kind {
 	case Transfer:
 		d.lastQueue, d.lastEnd = q, r.Address+r.Size
@@ -181,11 +181,11 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	q.booked += r.estimate
 
 	q.account.dispatch(now, r)
-	d.floor[t], d.unservedSince[t] = max(d.floor[t], q.used[t]), now
+	d.lastUsed[t], d.unservedSince[t] = max(d.lastUsed[t], q.used[t]), now
 	if t == spare {
 		q.used[t] += r.price
 	}
-	d.place(now, q)
+	d.classify(now, q)
 	return r
 }
 
@@ -205,7 +205,7 @@ func (d *Device) shared(now time.Duration) bool { return now < d.sharedUntil }
 func (d *Device) advance(now time.Duration) {
 	if elapsed := now - d.changed; d.inFlight > 0 {
 		d.busy += elapsed
-		d.share += elapsed / time.Duration(d.inFlight)
+		d.billed += elapsed / time.Duration(d.inFlight)
 	}
 	d.changed = now
 }

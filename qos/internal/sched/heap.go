@@ -2,7 +2,7 @@ package sched
 
 import "time"
 
-// A position is a queue's place in one heap.
+// A position is where a queue is in one heap.
 type position struct {
 	queue *Queue
 	heap  *heap // nil when in none
@@ -36,7 +36,7 @@ func (h *heap) put(p *position, key time.Duration) {
 	} else if (*h)[p.index].key == key {
 		return
 	}
-	h.settle(p.index, heapEntry{key, p})
+	h.sift(p.index, heapEntry{key, p})
 }
 
 func (p *position) leave() {
@@ -50,12 +50,12 @@ func (p *position) leave() {
 	(*h)[n] = heapEntry{}
 	*h = (*h)[:n]
 	if last.at != p {
-		h.settle(p.index, last)
+		h.sift(p.index, last)
 	}
 }
 
-// settle fills the hole at i with e, moving it up or down to where it belongs.
-func (h heap) settle(i int, e heapEntry) {
+// sift fills the hole at i with e, moving it up or down to where it belongs.
+func (h heap) sift(i int, e heapEntry) {
 	fill := func(from int) {
 		h[i] = h[from]
 		h[i].at.index = i

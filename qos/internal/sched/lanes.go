@@ -34,7 +34,7 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 		return nil, d.nextWake(0)
 	}
 	// Going first is not enough for a volume that waits for each reply: it also queues inside
-	// the device. While one lags, weaker claims leave it room.
+	// the device. While one lags, queues of lower rank leave it room.
 	if l := d.lagging(now); l != nil && !starved && l.outranks(q, t) && d.lanesTaken+lanesOf(q.head()) > d.lanesBeside {
 		if l.waiting+l.inFlight > 0 {
 			return nil, d.nextWake(0)
@@ -44,7 +44,7 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 	return d.dispatch(now, q, t), 0
 }
 
-// outranks reports whether q, which is behind, has a stronger claim than other has in tier t.
+// outranks reports whether q, which is behind, ranks before other, which is in tier t.
 func (q *Queue) outranks(other *Queue, t tier) bool {
 	own := q.dueTier()
 	return other != q && (own < t || own == t && q.used[t] < other.used[t])

@@ -2,7 +2,7 @@ package sched
 
 import "time"
 
-// A tier is a claim on the device; a lower one is stronger.
+// A tier is a rank among the queues of a device; a lower one is served first.
 type tier uint8
 
 const (
@@ -21,8 +21,8 @@ const (
 	sparePerBestEffort = 3
 )
 
-// place files q under the claim that it has now.
-func (d *Device) place(now time.Duration, q *Queue) {
+// classify puts q in the tier that it belongs to now.
+func (d *Device) classify(now time.Duration, q *Queue) {
 	a := q.account
 	lag := a.lag(now)
 	t := q.dueTier()
@@ -47,18 +47,18 @@ func (d *Device) place(now time.Duration, q *Queue) {
 	if len(d.tiers[t]) == 0 {
 		d.unservedSince[t] = now
 	}
-	q.used[t] = max(q.used[t], d.floor[t]) // time away earns no credit
+	q.used[t] = max(q.used[t], d.lastUsed[t]) // time away earns no credit
 	d.tiers[t].put(&q.byTier, q.used[t])
 }
 
-// promote moves the queues whose clock the wall clock has reached into their due tier.
-func (d *Device) promote(now time.Duration) {
+// wakeDue moves the queues whose clock the wall clock has reached into their due tier.
+func (d *Device) wakeDue(now time.Duration) {
 	for len(d.wake) > 0 && d.wake[0].key <= now {
-		d.place(now, d.wake.top())
+		d.classify(now, d.wake.top())
 	}
 }
 
-// pick chooses the queue with the strongest claim. A starved one is owed a single request.
+// pick chooses the queue that is to go first. A starved one is owed a single request.
 func (d *Device) pick(now time.Duration) (q *Queue, t tier, starved bool) {
 	for _, t := range [...]tier{overcommitted, bestEffort} {
 		if d.starved(now, t) {
@@ -70,7 +70,7 @@ func (d *Device) pick(now time.Duration) (q *Queue, t tier, starved bool) {
 			if q.account.lag(now) >= 0 {
 				return q, t, false
 			}
-			d.place(now, q) // another device has served the account meanwhile
+			d.classify(now, q) // another device has served the account meanwhile
 		}
 	}
 	if len(d.tiers[spare]) == 0 || len(d.tiers[bestEffort]) > 0 && d.bestEffortCredit > 0 {
@@ -93,7 +93,7 @@ func (d *Device) dueBefore(t tier, q *Queue) bool {
 	return false
 }
 
-// bill counts device time against the claim under which q was served.
+// bill counts device time against the tier in which q was served.
 //
 // Queues that are behind take turns by device time, not by lag. While the device keeps up, each
 // catches up either way. When it cannot, a volume that asks for too much then pays alone, where

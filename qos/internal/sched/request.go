@@ -39,7 +39,7 @@ type Request struct {
 	start      time.Duration
 	price      time.Duration // on the reference
 	estimate   time.Duration // on this device
-	shareAt    time.Duration // Device.share at dispatch
+	billedAt   time.Duration // Device.billed at dispatch
 }
 
 // Served is a finished read or write.

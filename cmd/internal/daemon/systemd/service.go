@@ -14,9 +14,9 @@ import (
 
 const interval = 2 * time.Second
 
-// Attend says that the daemon is ready, then keeps its status line and, unless dropIn is empty, that
+// Notify says that the daemon is ready, then keeps its status line and, unless dropIn is empty, that
 // file up to date. When ctx ends it says that the daemon is stopping. Outside systemd it returns at once.
-func Attend(ctx context.Context, status func() api.Status, dropIn string, log *slog.Logger) {
+func Notify(ctx context.Context, status func() api.Status, dropIn string, log *slog.Logger) {
 	if os.Getenv("NOTIFY_SOCKET") == "" && dropIn == "" {
 		return
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/ui/terminal"
 )
 
-const childPatience = 20 * time.Second
+const childTimeout = 20 * time.Second
 
 // child is the daemon. It is a process of its own because one that reads its own
 // mounts can deadlock.
@@ -61,7 +61,7 @@ func startDaemon(ctx context.Context, dir string, outlive bool) (*child, error) 
 }
 
 func (c *child) awaitReady(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, childPatience)
+	ctx, cancel := context.WithTimeout(ctx, childTimeout)
 	defer cancel()
 	for {
 		if status, err := c.status(ctx); err == nil && status.Ready {
@@ -85,7 +85,7 @@ func (c *child) stop() error {
 	_ = c.process.Signal(syscall.SIGTERM) // fails only if it has exited already
 	select {
 	case <-c.exited:
-	case <-time.After(childPatience):
+	case <-time.After(childTimeout):
 		_ = c.process.Kill()
 		<-c.exited
 	}

@@ -20,7 +20,7 @@ const (
 	takeScreen = "\x1b[?1049h\x1b[?25l\x1b[?7l"
 	giveScreen = "\x1b[?7h\x1b[?25h\x1b[?1049l"
 
-	answerPatience = 5 * time.Second
+	answerTimeout = 5 * time.Second
 )
 
 // Source asks the daemon for its status.
@@ -97,7 +97,7 @@ func poll(ctx context.Context, source Source, interval time.Duration, answers ch
 		case <-ctx.Done():
 			return
 		}
-		limited, cancel := context.WithTimeout(ctx, answerPatience)
+		limited, cancel := context.WithTimeout(ctx, answerTimeout)
 		status, err := source(limited)
 		cancel()
 		if errors.Is(err, context.DeadlineExceeded) {

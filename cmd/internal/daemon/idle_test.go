@@ -6,7 +6,7 @@ import (
 )
 
 func TestReadingsRestOnlyWhileNothingHappens(t *testing.T) {
-	var r rest
+	var r idleness
 	var tick int
 	readings := func(ticks int, activity func() uint64, waited func() time.Duration) (taken int) {
 		for end := tick + ticks; tick < end; tick++ {
@@ -25,11 +25,11 @@ func TestReadingsRestOnlyWhileNothingHappens(t *testing.T) {
 		waited      func() time.Duration
 		ticks, want int
 	}{
-		{"at the start", quiet, done, restTicks, restTicks},
-		{"idle", quiet, done, 10 * restTicks, 10},
+		{"at the start", quiet, done, idleTicks, idleTicks},
+		{"idle", quiet, done, 10 * idleTicks, 10},
 		{"with new work", busy, done, 100, 100},
 		{"with one request on a hung disk", quiet, stuck, 100, 100},
-		{"just after that", quiet, done, restTicks, restTicks},
+		{"just after that", quiet, done, idleTicks, idleTicks},
 	} {
 		if got := readings(c.ticks, c.activity, c.waited); got != c.want {
 			t.Errorf("%s: %d readings in %d ticks, want %d", c.name, got, c.ticks, c.want)

@@ -79,10 +79,10 @@ lint: linter api-check
 	$(GOLANGCI_LINT) fmt --diff tests/csi/conformance
 	$(TSC) --project cmd/internal/ui/page
 
-# apidiff exits with 0 whatever it finds, so any report is a failure.
+# apidiff exits with 0 whatever it finds, and names each internal package that it skips.
 api-check: $(APIDIFF) bin/api-$(RELEASE)
-	$(APIDIFF) -m -incompatible bin/api-$(RELEASE) $(MODULE) >bin/api-changes
-	! grep . bin/api-changes
+	$(APIDIFF) -m -incompatible bin/api-$(RELEASE) $(MODULE) >bin/api-changes 2>&1 || echo 'apidiff failed' >>bin/api-changes
+	! grep -v '^Ignoring internal package' bin/api-changes
 
 # Needs the release in the clone's history.
 bin/api-%: $(APIDIFF)

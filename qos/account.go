@@ -38,10 +38,10 @@ func (a *Account) SetPromise(reference *learn.Model, strict bool) {
 
 // Hold keeps the account backlogged until Release, while its program waits for something other
 // than a turn.
-func (a *Account) Hold() { sched.Hold(a.core, now()) }
+func (a *Account) Hold() { sched.Hold(a.core, now(), 1) }
 
 // Release ends a Hold.
-func (a *Account) Release() { sched.Release(a.core, now()) }
+func (a *Account) Release() { sched.Hold(a.core, now(), -1) }
 
 // Charge bills the account for work that reached no scheduled device.
 func (a *Account) Charge(w Work) { sched.Charge(a.core, now(), w) }

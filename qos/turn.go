@@ -68,11 +68,4 @@ func (t *Turn) withdraw() (withdrawn bool) {
 }
 
 // Done gives the turn back once the device has finished the request.
-func (t *Turn) Done() {
-	g := t.gate
-	g.mu.Lock()
-	at := now()
-	g.device.Done(at, &t.request)
-	g.grantLocked(at, nil)
-	g.mu.Unlock()
-}
+func (t *Turn) Done() { t.gate.change(func(now time.Duration) { t.gate.device.Done(now, &t.request) }) }

@@ -66,8 +66,7 @@ func (m *Manager) StopDraining(ctx context.Context, backing string) error {
 		return err
 	}
 	for _, j := range m.running(func(j *job) bool { return j.Kind == ofBacking && j.From == backing }) {
-		j.cancel(byOperator)
-		j.wait(ctx)
+		j.stop(ctx, byOperator)
 	}
 	return m.store.SetDraining(backing, false)
 }

@@ -49,8 +49,7 @@ func (m *Manager) run(ctx context.Context, record Move, progress Progress, work 
 	m.mu.Unlock()
 	for _, other := range older {
 		if other.yieldsTo(j) {
-			other.cancel(cancellation("a later order took its place"))
-			other.wait(ctx)
+			other.stop(ctx, "a later order took its place")
 		}
 	}
 	err := ctx.Err()
@@ -71,7 +70,9 @@ func (m *Manager) run(ctx context.Context, record Move, progress Progress, work 
 	return record, err
 }
 
-func (j *job) wait(ctx context.Context) {
+// stop cancels the job, and waits until it has ended or ctx has.
+func (j *job) stop(ctx context.Context, why cancellation) {
+	j.cancel(why)
 	select {
 	case <-j.ended:
 	case <-ctx.Done():
@@ -152,8 +153,7 @@ func (m *Manager) Cancel(ctx context.Context, id int) error {
 	if len(jobs) == 0 {
 		return errorf(fs.ErrNotFound, "no move %d is under way; 'vsdfs moves' shows them", id)
 	}
-	jobs[0].cancel(byOperator)
-	jobs[0].wait(ctx)
+	jobs[0].stop(ctx, byOperator)
 	return ctx.Err()
 }
 

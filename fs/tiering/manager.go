@@ -87,8 +87,7 @@ func (m *Manager) Run(ctx context.Context) {
 	m.mu.Unlock()
 	m.resume(ctx)
 
-	ticker := time.NewTicker(min(m.policy.Patience/ticksPerPatience, longestTick))
-	defer ticker.Stop()
+	ticks := time.Tick(min(m.policy.Patience/ticksPerPatience, longestTick))
 	idle, saved := make(chan struct{}, 1), time.Now()
 	idle <- struct{}{}
 	for ctx.Err() == nil {
@@ -110,7 +109,7 @@ func (m *Manager) Run(ctx context.Context) {
 		}
 		select {
 		case <-ctx.Done():
-		case <-ticker.C:
+		case <-ticks:
 		}
 	}
 	m.work.Wait()

@@ -40,13 +40,12 @@ func watch(ctx context.Context, v volume, seconds float64, limit int, progress P
 		}
 		mu.Unlock()
 	})()
-	ticker, start := time.NewTicker(collectEvery), time.Now()
-	defer ticker.Stop()
+	ticks, start := time.Tick(collectEvery), time.Now()
 	for count := 0; ; {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-ticker.C:
+		case <-ticks:
 		}
 		mu.Lock()
 		collected, lost := pending[:min(len(pending), limit-count)], overrun

@@ -73,12 +73,8 @@ type Move struct {
 	Ended      time.Time `json:"ended,omitzero"`
 }
 
-// The kinds of move.
-const (
-	OfFiles   = "files"
-	OfVolume  = "volume"
-	OfBacking = "drain"
-)
+// OfFiles is the kind of a move of single files. The other kinds are "volume" and "drain".
+const OfFiles = "files"
 
 // The states of a move.
 const (

@@ -16,8 +16,7 @@ const verdictTicks = 5
 // watch samples the counters, follows slowdowns and moved files with the
 // guarantees, and logs each promise that comes to be missed or kept again.
 func (d *Daemon) watch(ctx context.Context) {
-	ticker := time.NewTicker(monitor.Interval)
-	defer ticker.Stop()
+	ticks := time.Tick(monitor.Interval)
 	var missed map[string]api.Cause
 	var idle idleness
 	for tick := 0; ; tick++ {
@@ -36,7 +35,7 @@ func (d *Daemon) watch(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-ticks:
 		}
 	}
 }

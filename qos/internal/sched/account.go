@@ -87,19 +87,12 @@ func SetPromise(a *Account, now time.Duration, reference *learn.Model, strict bo
 	a.clock.Store(int64(now))
 }
 
-// Hold keeps the account backlogged until Release: its program waits on something other than a device.
-func Hold(a *Account, now time.Duration) {
+// Hold counts one more, or for -1 one fewer, of the waits of its program on something other than a
+// device. They keep the account backlogged.
+func Hold(a *Account, now time.Duration, n int) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.outstanding++
-	a.mu.Unlock()
-}
-
-// Release ends a Hold.
-func Release(a *Account, now time.Duration) {
-	a.mu.Lock()
-	a.advanceLocked(now)
-	a.outstanding--
+	a.outstanding += n
 	a.mu.Unlock()
 }
 
@@ -164,19 +157,12 @@ func (a *Account) countLocked(kind Kind, n int) {
 	}
 }
 
-func (a *Account) arrive(now time.Duration, r *Request) {
+// countWaiting notes that r has arrived or, for -1, has been withdrawn.
+func (a *Account) countWaiting(now time.Duration, r *Request, n int) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.countLocked(r.Kind, 1)
-	a.usage.Waiting++
-	a.mu.Unlock()
-}
-
-func (a *Account) withdraw(now time.Duration, r *Request) {
-	a.mu.Lock()
-	a.advanceLocked(now)
-	a.countLocked(r.Kind, -1)
-	a.usage.Waiting--
+	a.countLocked(r.Kind, n)
+	a.usage.Waiting += n
 	a.mu.Unlock()
 }
 

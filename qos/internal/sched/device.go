@@ -70,7 +70,7 @@ func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
 		d.lastArrived = q
 	}
 	r.queue, r.arrival = q, now
-	q.account.arrive(now, r)
+	q.account.countWaiting(now, r, 1)
 	q.list(r).push(r)
 	q.waiting++
 	d.waiting++
@@ -85,7 +85,7 @@ func (d *Device) Withdraw(now time.Duration, r *Request) {
 	q.list(r).remove(r)
 	q.waiting--
 	d.waiting--
-	q.account.withdraw(now, r)
+	q.account.countWaiting(now, r, -1)
 	d.classify(now, q)
 }
 

@@ -8,8 +8,9 @@ import (
 func (s sink) tiering(matrix api.Matrix, status tiering.Status) {
 	for _, row := range matrix.Volumes {
 		for _, c := range row.Cells {
-			s.with("volume", row.Volume).with("backing", c.Backing).gauge("consumption_ratio", c.Ratio, "The volume's share of the time that the backing would take to serve all volumes.")
-			s.with("volume", row.Volume).with("backing", c.Backing).gauge("consumption_load_ratio", c.Load, "Share of the backing's time that the volume's recent work would take.")
+			cell := s.with("volume", row.Volume).with("backing", c.Backing)
+			cell.gauge("consumption_ratio", c.Ratio, "The volume's share of the time that the backing would take to serve all volumes.")
+			cell.gauge("consumption_load_ratio", c.Load, "Share of the backing's time that the volume's recent work would take.")
 		}
 	}
 	for cause, t := range map[string]tiering.Totals{"automatic": status.Automatic, "ordered": status.Ordered} {

@@ -48,7 +48,7 @@ func bytesText(n int64) string {
 func Moves(w io.Writer, moves []api.Move, now time.Time) error {
 	t := terminal.NewTable(w, "MOVE", "BEGAN", "VOLUME", "WHAT", "FROM", "TO", "SIZE", "STATE", "WHY")
 	for _, m := range moves {
-		state, why := string(m.State), m.Reason
+		state, why := m.State, m.Reason
 		if m.State == api.Moving {
 			state = fmt.Sprintf("%d%% moved", 100*m.BytesMoved/max(m.Bytes, 1))
 		}
@@ -82,7 +82,7 @@ func MoveSummary(m api.Move) string {
 func moved(m api.Move) string {
 	switch {
 	case m.Kind != api.OfFiles:
-		return string(m.Kind)
+		return m.Kind
 	case m.Inode != 0:
 		return fmt.Sprint("inode ", m.Inode)
 	}

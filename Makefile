@@ -13,7 +13,6 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || 
 
 # The last release. What it exported must stay compatible.
 RELEASE := 51875fe
-MODULE := github.com/vsdfs/vsdfs
 
 PREFIX ?= /usr/local
 # mount(8) looks for its helpers in /sbin alone.
@@ -79,17 +78,9 @@ lint: linter api-check
 	$(GOLANGCI_LINT) fmt --diff tests/csi/conformance
 	$(TSC) --project cmd/internal/ui/page
 
-# apidiff exits with 0 whatever it finds, and names each internal package that it skips.
-api-check: $(APIDIFF) bin/api-$(RELEASE)
-	$(APIDIFF) -m -incompatible bin/api-$(RELEASE) $(MODULE) >bin/api-changes 2>&1 || echo 'apidiff failed' >>bin/api-changes
-	! grep -v '^Ignoring internal package' bin/api-changes
-
 # Needs the release in the clone's history.
-bin/api-%: $(APIDIFF)
-	git archive --prefix=release/ --output=bin/release.tar $*
-	tar -xf bin/release.tar -C bin
-	cd bin/release && $(abspath $(APIDIFF)) -m -w $(abspath $@) $(MODULE)
-	rm -r bin/release bin/release.tar
+api-check: $(APIDIFF)
+	.ci/api-check $(APIDIFF) $(RELEASE)
 
 bin/apidiff-%/apidiff:
 	GOBIN=$(abspath $(@D)) $(GO) install golang.org/x/exp/cmd/apidiff@$*

@@ -188,8 +188,8 @@ func TestAStuckWriteDoesNotBlockItsDirectory(t *testing.T) {
 	defer time.AfterFunc(30*time.Second, thaw).Stop()
 	harness.Output(t, h.Program("sh", "-ec", "cd mnt/v; rm removed; mv renamed new; mkdir dir"))
 	select {
-	case <-stuck:
-		t.Fatal("the directory waited for the disk")
+	case err := <-stuck:
+		t.Fatalf("the directory waited for the disk; the write gave %v", err)
 	case <-time.After(100 * time.Millisecond):
 	}
 	thaw()

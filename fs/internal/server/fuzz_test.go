@@ -101,7 +101,7 @@ func FuzzRequests(f *testing.F) {
 		k := h.furnished(t)
 		for _, message := range [][]byte{first, second, third} {
 			if carried(message) {
-				k.ask(message)
+				_, _ = k.ask(message)
 			}
 		}
 		k.do(all["STATFS"].message)

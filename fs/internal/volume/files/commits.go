@@ -41,8 +41,10 @@ func (v owner) Secure(barriers []changelog.Barrier) (unsure []uint64) {
 	done := v.tasks.GoUncounted(func() error { return syncData(task.Daemon(), goals, qos.Work{Kind: qos.Sync}) })
 	for hopeful := true; hopeful && v.tasks.Fault() == nil; {
 		select {
-		case <-done:
-			hopeful = false
+		case err := <-done:
+			if hopeful = false; err != nil {
+				v.log.Warn("cannot sync a file that has replaced another", "error", err)
+			}
 		case <-time.After(task.Patience):
 			hopeful = slices.ContainsFunc(goals, func(g syncGoal) bool { return !g.reached() && g.file.currentSite().responsive() })
 		}

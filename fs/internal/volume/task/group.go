@@ -80,8 +80,8 @@ func (g *Group) refuse() {
 func (g *Group) Stop() bool {
 	g.refuse()
 	select {
-	case <-g.GoUncounted(func() error { g.running.Wait(); return nil }):
-		return true
+	case err := <-g.GoUncounted(func() error { g.running.Wait(); return nil }):
+		return err == nil
 	case <-time.After(stopPatience):
 		return false
 	}

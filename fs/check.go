@@ -54,7 +54,7 @@ func withStopped(dir string, f func(db *meta.DB, behind error) error) error {
 	if err != nil {
 		return stoppedError(dir, err)
 	}
-	return errors.Join(f(db, catchUp(db, dir, quiet)), db.Close())
+	return errors.Join(f(db, replayLogs(db, dir, quiet)), db.Close())
 }
 
 func stoppedError(dir string, err error) error {

@@ -15,9 +15,9 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
 )
 
-// catchUp brings the database of the state folder dir up to date with what has happened around it:
+// replayLogs brings the database of the state folder dir up to date with what has happened around it:
 // the folder may have been copied, and the daemon may have died. It passes over damaged records.
-func catchUp(db *meta.DB, dir string, log *slog.Logger) error {
+func replayLogs(db *meta.DB, dir string, log *slog.Logger) error {
 	if db.Damage() != nil {
 		return nil
 	}

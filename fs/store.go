@@ -77,7 +77,7 @@ func (s *Store) load() (err error) {
 	if err := s.checkHorizons(); err != nil {
 		return err
 	}
-	if err := catchUp(s.db, s.dir, s.log); err != nil {
+	if err := replayLogs(s.db, s.dir, s.log); err != nil {
 		return err
 	}
 	// This run takes two generations: one for its start and one for its stop.

@@ -17,38 +17,38 @@ import (
 
 const setAside = "move it to the backing's lost+found"
 
-// A site is a backing.
-type site struct {
+// A knownBacking is a backing that has a record, or that the operator has named.
+type knownBacking struct {
 	id uint32
 	meta.Backing
 	dir *backing.Dir // nil if it is not there
 }
 
-func (s *site) key() string { return meta.IDKey(meta.BackingPrefix, s.id) }
+func (s *knownBacking) key() string { return meta.IDKey(meta.BackingPrefix, s.id) }
 
-func (s *site) close() {
+func (s *knownBacking) close() {
 	if s.dir != nil {
 		s.dir.Close()
 	}
 }
 
-func (p *pass) sites() []*site {
-	return slices.SortedFunc(maps.Values(p.backings), func(a, b *site) int { return cmp.Compare(a.id, b.id) })
+func (p *pass) sortedBackings() []*knownBacking {
+	return slices.SortedFunc(maps.Values(p.backings), func(a, b *knownBacking) int { return cmp.Compare(a.id, b.id) })
 }
 
-func (p *pass) present() []*site {
-	return slices.DeleteFunc(p.sites(), func(s *site) bool { return s.dir == nil })
+func (p *pass) present() []*knownBacking {
+	return slices.DeleteFunc(p.sortedBackings(), func(s *knownBacking) bool { return s.dir == nil })
 }
 
-func (p *pass) anyBacking() *site {
-	if sites := append(p.present(), p.sites()...); len(sites) > 0 {
-		return sites[0]
+func (p *pass) anyBacking() *knownBacking {
+	if all := append(p.present(), p.sortedBackings()...); len(all) > 0 {
+		return all[0]
 	}
 	return nil
 }
 
 func (p *pass) dirs() (dirs []string) {
-	for _, s := range p.sites() {
+	for _, s := range p.sortedBackings() {
 		if s.Dir != "" {
 			dirs = append(dirs, s.Dir)
 		}
@@ -85,10 +85,10 @@ func (p *pass) findBackings() error {
 	}
 	for _, r := range p.volumes { // a home is never removed, so its record has been lost
 		if p.backings[r.Backing] == nil && p.fromDump(meta.IDKey(meta.BackingPrefix, r.Backing)) != nil {
-			p.backings[r.Backing] = &site{id: r.Backing}
+			p.backings[r.Backing] = &knownBacking{id: r.Backing}
 		}
 	}
-	for _, s := range p.sites() {
+	for _, s := range p.sortedBackings() {
 		if s.Name != "" && s.Dir != "" {
 			continue
 		}
@@ -113,10 +113,10 @@ func (p *pass) consider(dir string) error {
 	s := p.backings[m.ID]
 	switch {
 	case s == nil || s.Dir == "":
-		s = &site{id: m.ID}
+		s = &knownBacking{id: m.ID}
 		s.Backing, p.backings[m.ID] = decode[meta.Backing](p.fromDump(s.key())), s
 		s.Name = cmp.Or(s.Name, m.Name, fmt.Sprintf("recovered-%d", m.ID))
-		if slices.ContainsFunc(p.sites(), func(other *site) bool { return other != s && other.Name == s.Name }) {
+		if slices.ContainsFunc(p.sortedBackings(), func(other *knownBacking) bool { return other != s && other.Name == s.Name }) {
 			s.Name = fmt.Sprintf("recovered-%d", m.ID)
 		}
 		p.problem(missingRecord, "add it", "backing %q in %s has no record", s.Name, dir)
@@ -152,7 +152,7 @@ func Identify(dir string) (backing.Marker, error) {
 }
 
 func (p *pass) checkBackings() error {
-	for _, s := range p.sites() {
+	for _, s := range p.sortedBackings() {
 		if s.Dir == "" {
 			continue
 		}
@@ -172,11 +172,11 @@ func (p *pass) checkBackings() error {
 	return nil
 }
 
-func (p *pass) marker(s *site) backing.Marker {
+func (p *pass) marker(s *knownBacking) backing.Marker {
 	return backing.Marker{Owner: p.store.ID, ID: s.id, Name: s.Name, Generation: p.store.Generation}
 }
 
-func (p *pass) connect(s *site) error {
+func (p *pass) connect(s *knownBacking) error {
 	found, err := Identify(s.Dir)
 	ours := err == nil && found.Owner == p.store.ID && found.ID == s.id
 	if ours && p.restored == nil {
@@ -209,7 +209,7 @@ func (p *pass) connect(s *site) error {
 	return nil
 }
 
-func (p *pass) checkLayout(s *site) error {
+func (p *pass) checkLayout(s *knownBacking) error {
 	misfits, err := s.dir.Misfits()
 	if errors.Is(err, fs.ErrNotExist) {
 		p.problem(missingData, "make an empty one", "backing %q has lost the folder of its data files", s.Name)
@@ -225,7 +225,7 @@ func (p *pass) checkLayout(s *site) error {
 	return err
 }
 
-func (p *pass) checkDumps(s *site) error {
+func (p *pass) checkDumps(s *knownBacking) error {
 	paths, err := backing.Dumps(s.Dir)
 	for _, path := range paths {
 		h, problem := dump.Read(path, nil)
@@ -243,7 +243,7 @@ func (p *pass) checkDumps(s *site) error {
 	return err
 }
 
-func (p *pass) setAside(s *site, name string) (err error) {
+func (p *pass) setAside(s *knownBacking, name string) (err error) {
 	if p.w != nil {
 		_, err = s.dir.SetAsidePath(name)
 	}

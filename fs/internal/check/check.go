@@ -34,7 +34,7 @@ type pass struct {
 	restored *Restored
 
 	store    meta.Store
-	backings map[uint32]*site
+	backings map[uint32]*knownBacking
 	volumes  map[uint32]*meta.Volume
 	deleted  map[uint32]bool
 	keyCount map[uint32]int // by volume, for progress

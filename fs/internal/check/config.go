@@ -21,7 +21,7 @@ const fromDump = "take it from a dump"
 // readKeys reads every key once, which also verifies the database's checksums. A backing or a
 // volume whose record cannot be decoded gets an empty one.
 func (p *pass) readKeys() error {
-	p.backings, p.volumes = map[uint32]*site{}, map[uint32]*meta.Volume{}
+	p.backings, p.volumes = map[uint32]*knownBacking{}, map[uint32]*meta.Volume{}
 	p.deleted, p.keyCount = map[uint32]bool{}, map[uint32]int{}
 	if err := p.db.Damage(); err != nil {
 		p.outdated = true
@@ -37,7 +37,7 @@ func (p *pass) readKeys() error {
 		case meta.StoreKey:
 			p.store = decode[meta.Store](value)
 		case meta.BackingPrefix:
-			p.backings[meta.KeyID(key)] = &site{id: meta.KeyID(key), Backing: decode[meta.Backing](value)}
+			p.backings[meta.KeyID(key)] = &knownBacking{id: meta.KeyID(key), Backing: decode[meta.Backing](value)}
 		case meta.VolumePrefix:
 			p.volumes[meta.KeyID(key)] = new(decode[meta.Volume](value))
 		case meta.DeletedPrefix:
@@ -161,7 +161,7 @@ func (p *pass) recoverVolume(id uint32, r *meta.Volume) {
 
 func (p *pass) checkModels() error {
 	usable := map[string]bool{}
-	for _, s := range p.sites() {
+	for _, s := range p.sortedBackings() {
 		if s.Dir == "" || p.haveModel(s.Model, usable) {
 			continue
 		}

@@ -81,7 +81,7 @@ func (v *volume) checkCounters() error {
 		v.compareTotals()
 	}
 	v.counted.ReservedInodes, v.counted.Clean = v.counted.NextInode, true
-	for _, s := range v.sites() {
+	for _, s := range v.sortedBackings() {
 		if s.dir == nil {
 			f := v.counted.Backings[s.id]
 			f.Unswept = true

@@ -168,7 +168,7 @@ func (v *volume) lose(r *row, problem string) {
 
 func empty(n *meta.Inode) { n.Backing, n.Size, n.Used, n.Flags = 0, 0, 0, n.Flags&meta.Pinned }
 
-func (v *volume) compareDataFile(r *row, n *meta.Inode, s *site) {
+func (v *volume) compareDataFile(r *row, n *meta.Inode, s *knownBacking) {
 	id := backing.FileID{Volume: v.id, Inode: r.number}
 	n.Backing = s.id
 	info, err := s.dir.Stat(id)

@@ -104,7 +104,7 @@ func (v *volume) summarize() {
 	if v.hasStored && !v.stored.Clean {
 		say(&r.Pending, "it was not stopped in order")
 	}
-	for _, s := range v.sites() {
+	for _, s := range v.sortedBackings() {
 		if v.stored.Backings[s.id].Unswept {
 			say(&r.Pending, "backing %q is to be compared with the records", s.Name)
 		}

@@ -47,9 +47,9 @@ func (g garbage) giveBack() {
 	g.site.disk.Used.Add(-g.bytes)
 }
 
-// catchUp makes a writer remove the volume's garbage itself once that takes more than the volume's
+// limitGarbage makes a writer remove the volume's garbage itself once that takes more than the volume's
 // quota. It could otherwise fill the backing under its neighbours by writing and deleting.
-func (s *site) catchUp(c *task.Caller) {
+func (s *site) limitGarbage(c *task.Caller) {
 	v := s.set
 	if pending := s.garbageBytes.Load(); pending > minGarbageBytes && s.responsive() {
 		if quota := v.settings.Load().SizeBytes; quota > 0 && pending > quota && v.commits.Commit(c, false) == nil {

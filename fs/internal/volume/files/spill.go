@@ -15,7 +15,7 @@ func (f *File) withRoom(c *task.Caller, bytes int64, change func(*site) error) e
 	for spills, waits := 0, 0; ; {
 		s, err := f.ensureData()
 		if err == nil {
-			s.catchUp(c)
+			s.limitGarbage(c)
 			err = change(s)
 		}
 		switch {

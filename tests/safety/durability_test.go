@@ -46,22 +46,35 @@ func TestAKillLosesNothingThatWasAnswered(t *testing.T) {
 // The backing's cache is gone as after a power cut, but all that it held has reached the disk.
 func TestAKillAndThenARebootLoseNothing(t *testing.T) {
 	t.Parallel()
-	for _, between := range []string{"nothing", "fsck with the disk away"} {
+	for _, between := range []string{"nothing", "fsck with the disk away", "preallocated", "rewritten shorter"} {
 		t.Run(between, func(t *testing.T) {
 			t.Parallel()
 			disk := testdisk.New(t, "64M")
 			h := newHost(t, hardware{a: disk, steps: true})
 			harness.Must(t, writeFile(h.file("file"), precious(0), true))
-			disarm := h.arm("data.sync", "wait")
-			harness.Must(t, writeFile(h.file("draft"), precious(1), false), os.Rename(h.file("draft"), h.file("file")), writeFile(h.file("later"), precious(2), false))
+			want, disarm := precious(1), func() {}
+			harness.Must(t, writeFile(h.file("draft"), want, false))
+			switch between {
+			case "preallocated":
+				draft := openFile(t, h.file("draft"), 0)
+				harness.Must(t, unix.Fallocate(int(draft.Fd()), 0, 0, mib), draft.Close(), os.Rename(h.file("draft"), h.file("file")))
+				want = append(want, make([]byte, mib-len(want))...)
+			case "rewritten shorter":
+				want = want[:100]
+				harness.Must(t, os.Rename(h.file("draft"), h.file("file")), writeFile(h.file("file"), want, false))
+			default:
+				disarm = h.arm("data.sync", "wait")
+				harness.Must(t, os.Rename(h.file("draft"), h.file("file")))
+			}
+			harness.Must(t, writeFile(h.file("later"), precious(2), false))
 			h.Kill()
 			disarm()
-			if disk.Unmount(); between != "nothing" {
+			if disk.Unmount(); between == "fsck with the disk away" {
 				h.Try("fsck")
 			}
 			disk.Mount()
 			h.Start()
-			harness.Must(t, holds(h.file("file"), precious(1)), holds(h.file("later"), precious(2)))
+			harness.Must(t, holds(h.file("file"), want), holds(h.file("later"), precious(2)))
 		})
 	}
 }
@@ -178,6 +191,20 @@ func TestARenameOverAFileWaitsForItsMappedPages(t *testing.T) {
 	draft.release()
 	restartAll(h, disks)
 	harness.Must(t, holds(h.file("file"), precious(1)))
+}
+
+func TestAMappedFileThatDidNotFitReplacesNothingUnnoticed(t *testing.T) {
+	t.Parallel()
+	h := newHost(t, hardware{}, "--size", "12M")
+	old := pattern(0, 0, 8*mib)
+	harness.Must(t, writeFile(h.file("file"), old, true))
+	storeMapped(t, h.file("draft"), pattern(1, 0, 8*mib)).release()
+	wantErrno(t, "the rename", os.Rename(h.file("draft"), h.file("file")), unix.ENOSPC)
+	harness.Must(t, holds(h.file("file"), old), os.Rename(h.file("draft"), h.file("file")))
+	harness.Eventually(t, func() error { return holds(strings.Join(h.stored("lost+found"), ""), old) })
+	if h.Try("volume", "sync", "v").Status == 0 {
+		t.Error("volume sync says nothing of the failure")
+	}
 }
 
 // lacks returns an error unless text holds the words.

@@ -113,19 +113,26 @@ func damage(t *testing.T, path, text string) {
 // badger takes a damaged block for the end of its table, and says nothing.
 func TestADamagedDatabaseTableIsNoticed(t *testing.T) {
 	t.Parallel()
-	for _, when := range []string{"stopped", "running"} {
+	for _, when := range []string{"stopped", "running", "written to"} {
 		t.Run(when, func(t *testing.T) {
 			t.Parallel()
 			h := newHost(t, hardware{})
 			h.writePrecious()
 			harness.Must(t, unix.Setxattr(h.file("3"), "user.a", []byte("the place of the damage"), 0))
-			if h.Stop(); when == "running" {
+			if h.Stop(); when != "stopped" {
 				h.Start()
 			}
 			tables, _ := filepath.Glob(filepath.Join(h.State, "db", "*.sst"))
 			if damage(t, tables[0], "the place of the damage"); when == "running" {
 				harness.Must(t, os.Chmod(h.mount, 0o700)) // so that there is something to dump
 				_ = h.TryStop()
+			} else if when == "written to" { // enough for a compaction
+				err := repeat(2000, func(i int) error {
+					return errors.Join(unix.Setxattr(h.mount, "user.a", pattern(uint64(i), 0, 60*kib), 0), syncFS(h.mount))
+				})
+				if h.Kill(); err == nil {
+					t.Error("the database took every write")
+				}
 			}
 			h.refusesToStart("is damaged")
 			h.Run("restore", "--force", h.dirs["a"], h.dirs["b"])
@@ -220,15 +227,21 @@ func TestDataWithNoRecordOnAFullBackingHarmsNothing(t *testing.T) {
 
 func TestMissingDataIsNotBlamedOnALaterCrash(t *testing.T) {
 	t.Parallel()
-	h := newHost(t, hardware{})
-	harness.Must(t, writeFile(h.file("file"), precious(0), false))
-	h.Restart()
-	h.Kill()
-	harness.Must(t, os.Remove(h.stored("volumes")[0]))
-	harness.Must(t, lacks(h.Try("fsck").Stdout, "1 file is lost"))
-	h.Start()
-	h.tells("lost the data of 1 file", lostMetric, 1)
-	harness.Must(t, os.Remove(h.file("file")))
+	for _, renamed := range []bool{false, true} {
+		h := newHost(t, hardware{})
+		name := h.file("file")
+		harness.Must(t, writeFile(name, precious(0), false))
+		if h.Restart(); renamed {
+			harness.Must(t, os.Rename(name, name+".1"))
+			name += ".1"
+		}
+		h.Kill()
+		harness.Must(t, os.Remove(h.stored("volumes")[0]))
+		harness.Must(t, lacks(h.Try("fsck").Stdout, "1 file is lost"))
+		h.Start()
+		h.tells("lost the data of 1 file", lostMetric, 1)
+		harness.Must(t, os.Remove(name))
+	}
 }
 
 func TestARepairMakesDurableWhatAKillLeftInTheCache(t *testing.T) {

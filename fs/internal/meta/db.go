@@ -20,6 +20,7 @@ type DB struct {
 	progress progress
 	views    views
 	history  history
+	verified verification
 
 	// committing is held from the start of a transaction until its view is the latest. It guards the rest.
 	committing sync.Mutex

@@ -130,6 +130,7 @@ func (db *DB) startEngine() error {
 	if err := verifyTables(o); err != nil {
 		return err
 	}
+	db.verified.note()
 	opened, err := badger.Open(o)
 	if err != nil {
 		return err

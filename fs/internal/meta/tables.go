@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync/atomic"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -14,6 +16,34 @@ import (
 
 // badger takes a damaged block for the end of its table, and says nothing. A compaction or a dump
 // would then make the loss permanent, so every table is checked before either can follow.
+
+// A write checks the tables first if the last check is this old, or this much has been written since:
+// any write may fill a memtable, and so start a compaction.
+const (
+	verifiedFor   = 10 * time.Minute
+	verifiedBytes = 1 << 20
+	// verifyRatio bounds the bytes checked for each that is written, in a large database.
+	verifyRatio = 64
+)
+
+// A verification is the last check of the tables.
+type verification struct {
+	at           atomic.Pointer[time.Time]
+	writtenSince atomic.Int64
+}
+
+func (v *verification) note() {
+	v.at.Store(new(time.Now()))
+	v.writtenSince.Store(0)
+}
+
+func (db *DB) verifyIfDue() error {
+	v := &db.verified
+	if time.Since(*v.at.Load()) < verifiedFor && v.writtenSince.Load() < max(verifiedBytes, db.reserve.tableBytes.Load()/verifyRatio) {
+		return nil
+	}
+	return db.Verify()
+}
 
 // damagedName is a file that keeps a database shut once a running daemon has found it damaged.
 const damagedName = "vsdfs-damaged"
@@ -70,6 +100,7 @@ func (db *DB) Verify() error {
 		return err
 	}
 	defer db.views.release(v)
+	db.verified.note()
 	if err = verified(v.db.VerifyChecksum); err != nil {
 		err = db.noteDamage(err.Error())
 		_ = os.WriteFile(filepath.Join(db.path, damagedName), nil, 0o600) // or else the next start most likely finds it too

@@ -81,7 +81,15 @@ func (db *DB) writeSomeLocked(loose, together []Change) (n int, all bool, err er
 		return 0, false, fmt.Errorf("cannot write to the database: %w", err)
 	}
 	db.progress.note(loose[:n], together)
+	db.verified.writtenSince.Add(bytesOf(loose[:n]) + bytesOf(together))
 	return n, all, nil
+}
+
+func bytesOf(changes []Change) (bytes int64) {
+	for _, c := range changes {
+		bytes += int64(len(c.Key) + len(c.Value))
+	}
+	return bytes
 }
 
 // fill adds changes to a transaction, and counts those that it took.
@@ -118,7 +126,10 @@ func (db *DB) prepareLocked() error {
 	if err := db.history.witness(); err != nil {
 		return fmt.Errorf("cannot write to the database: %w", err)
 	}
-	if err := db.tendEngineLocked(free); err != nil || db.undo == nil {
+	if err := db.tendEngineLocked(free); err != nil {
+		return err
+	}
+	if err := db.verifyIfDue(); err != nil || db.undo == nil {
 		return err
 	}
 	if _, _, err = db.writeSomeLocked(nil, db.undo); err == nil {

@@ -52,7 +52,7 @@ func (v *Volume) Rename(c *task.Caller, from, to names.Name, flags uint32) error
 	// A file that replaces another must be whole by then, with what was stored to its mappings.
 	for i, n := range nodes {
 		if nodes[0] != nil && nodes[1] != nil && (i == 0 || flags&unix.RENAME_EXCHANGE != 0) {
-			if err := v.writeBack(c, n.Number); err != nil {
+			if err := v.Files.WillReplace(c, n.Number); err != nil {
 				return err
 			}
 		}

@@ -58,7 +58,7 @@ func (w *world) operate(do func()) {
 func (w *world) set(inode uint64, replaces bool) {
 	w.operate(func() {
 		if w.SetLocked(w.Keys.Of(meta.OrphanKind, inode), nil); replaces {
-			w.AddBarrierLocked(changelog.Barrier{Replaced: inode})
+			w.AddBarrierLocked(new(Record), changelog.Barrier{Replaced: inode})
 		}
 	})
 }

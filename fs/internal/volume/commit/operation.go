@@ -110,10 +110,25 @@ func (k *Committer) NewInodeLocked() uint64 {
 func (k *Committer) AfterLocked(f func()) { k.afterwards = append(k.afterwards, f) }
 
 // AddBarrierLocked holds back the commit of an operation that has changed something, until Owner.Secure has had b.
-func (k *Committer) AddBarrierLocked(b changelog.Barrier) {
+// r is the replacement's record, which is not locked.
+func (k *Committer) AddBarrierLocked(r *Record, b changelog.Barrier) {
+	r.Lock()
+	r.barrierBatch = k.open
+	r.Unlock()
 	k.barriers = append(k.barriers, b)
 	k.changes.AddBarrier(b)
 }
 
 // HasBarriersLocked reports whether the open batch has any.
 func (k *Committer) HasBarriersLocked() bool { return len(k.barriers) > 0 }
+
+// AwaitBarrier returns once no barrier is about r, which is not locked.
+func (k *Committer) AwaitBarrier(c *task.Caller, r *Record) error {
+	r.Lock()
+	pending := r.barrierBatch > k.durable.Load()
+	r.Unlock()
+	if !pending {
+		return nil
+	}
+	return k.Commit(c, false)
+}

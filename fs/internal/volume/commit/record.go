@@ -17,11 +17,12 @@ type Record struct {
 
 	sync.Mutex // guards the rest, and what the types that embed a Record say
 	meta.Inode
-	Dropped    bool   // the inode has been deleted
-	Unlogged   bool   // it has a change that Log must see before that is answered
-	batch      uint64 // holds its latest change
-	vitalBatch uint64 // holds its latest change without which its data cannot be found
-	touched    bool   // it is on the committer's list
+	Dropped      bool   // the inode has been deleted
+	Unlogged     bool   // it has a change that Log must see before that is answered
+	batch        uint64 // holds its latest change
+	vitalBatch   uint64 // holds its latest change without which its data cannot be found
+	barrierBatch uint64 // holds the latest barrier of which it is the replacement
+	touched      bool   // it is on the committer's list
 }
 
 // MarkVital says that fdatasync must commit the change that has just been made. r is locked.

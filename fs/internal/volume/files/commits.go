@@ -13,23 +13,6 @@ import (
 // owner is the files as the commit.Owner of their volume.
 type owner struct{ *Set }
 
-// Replaces is names.Data's. It holds back the commit of the rename until f is durable, so that a power
-// cut leaves the old contents or the new, and never an empty file.
-func (f *File) Replaces(inode uint64) {
-	if f.syncGoal().reached() {
-		return
-	}
-	f.Holds.Add(1) // until Secure
-	f.Lock()
-	s := f.site
-	b := changelog.Barrier{Backing: s.disk.ID, Replaced: inode, Replacement: f.Number, Size: f.Size, Used: f.Used, Written: f.Written}
-	f.Unlock()
-	if s.responsive() && !f.failed() {
-		b.Cache = s.disk.Condition().Cache
-	}
-	f.set.commits.AddBarrierLocked(b)
-}
-
 // Secure gives up on a replacement whose sync fails or hangs, since other files must not suffer.
 func (v owner) Secure(barriers []changelog.Barrier) (unsure []uint64) {
 	goals := make([]syncGoal, len(barriers))

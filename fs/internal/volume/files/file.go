@@ -28,6 +28,7 @@ type File struct {
 	cache          *cachedFile
 	lastEnd        int64
 	failure        *failure
+	unstored       *unstored
 
 	// io is shared by all I/O on data, and held alone to change data or move, or to resize the file.
 	io   sync.RWMutex
@@ -41,6 +42,10 @@ func (v *Set) newFile(node *names.Node, known bool) names.Data {
 	f := &File{set: v, Node: node, cached: known}
 	if f.Backing != 0 {
 		f.site, f.writes = v.site(f.Backing), 1
+		// The data file's age is told by the change time, which a rename is free to renew from now on.
+		if durable := (meta.Footprint{DurableUntil: f.site.durableUntil.Load()}); f.Flags&meta.Lost == 0 && !durable.CrashExplains(&f.Inode) {
+			f.Flags |= meta.Anchored
+		}
 	}
 	if known { // it has been in memory before, and all that was known of the mount's cache went with it
 		f.cacheLocked().zeros.Add(everything)
@@ -87,7 +92,9 @@ func (f *File) Busy() bool {
 		return true
 	}
 	defer f.io.RUnlock()
-	return f.data != nil || f.failed()
+	f.Lock()
+	defer f.Unlock()
+	return f.data != nil || f.failure.unreported() || f.unstored != nil
 }
 
 // Drop is names.Data's. The data file becomes garbage once the operation is durable.

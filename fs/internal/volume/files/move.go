@@ -54,7 +54,7 @@ func (v *Set) Move(c *task.Caller, inode uint64, to *disk.Disk, progress func(by
 		return err
 	}
 	defer f.release(task.Daemon())
-	done, err := f.claimMove(c)
+	done, err := f.beginMove(c)
 	if err != nil {
 		return err
 	}
@@ -62,8 +62,8 @@ func (v *Set) Move(c *task.Caller, inode uint64, to *disk.Disk, progress func(by
 	return f.moveTo(c, v.site(to.ID), false, progress)
 }
 
-// claimMove waits until no other move has f.
-func (f *File) claimMove(c *task.Caller) (done func(), err error) {
+// beginMove waits until no other move has f.
+func (f *File) beginMove(c *task.Caller) (done func(), err error) {
 	m, tasks := &f.set.moves, f.set.tasks
 	for {
 		m.mu.Lock()

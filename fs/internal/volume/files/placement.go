@@ -50,8 +50,10 @@ func (v *Set) Placements(visit func(Placement) error) error {
 // Pin sets or clears a file's mark against moves that nobody ordered, durably.
 func (v *Set) Pin(inode uint64, pinned bool) error {
 	f, err := v.hold(inode)
-	if err != nil {
+	if errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.EISDIR) || errors.Is(err, syscall.EINVAL) {
 		return ErrNotFound
+	} else if err != nil {
+		return err
 	}
 	c := task.Daemon()
 	defer f.release(c)

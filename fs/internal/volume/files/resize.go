@@ -43,6 +43,10 @@ func (f *File) reshape(c *task.Caller, s *site, bytes int64, change func() error
 		defer f.io.Unlock()
 		return change()
 	}
+	// After a crash, a file that is shorter than its barrier says would be taken for damaged.
+	if err := f.set.commits.AwaitBarrier(c, &f.Record); errors.Is(err, syscall.EINTR) {
+		return err
+	}
 	defer f.set.commits.AwaitLog(c)
 	if bytes < smallReshape {
 		return locked() // the commit pays for it
@@ -76,6 +80,7 @@ func (f *File) remeasure(s *site, sparse bool, claimed int64) error {
 		return err
 	}
 	f.Size, f.grown = info.Size, true
+	f.forgetUnstoredLocked(extent.Range{Start: f.Size, End: math.MaxInt64})
 	used := wholePages(f.Size)
 	if f.Flags &^= meta.Sparse; sparse {
 		f.Flags |= meta.Sparse

@@ -45,7 +45,7 @@ func (f *File) withRoom(c *task.Caller, bytes int64, change func(*site) error) e
 
 // spill moves f off its full backing, and reports whether it is now elsewhere.
 func (f *File) spill(c *task.Caller, from *site, bytes int64) bool {
-	done, err := f.claimMove(c)
+	done, err := f.beginMove(c)
 	if err != nil {
 		return false
 	}

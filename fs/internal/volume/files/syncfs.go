@@ -9,6 +9,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 	"github.com/vsdfs/vsdfs/qos"
@@ -121,12 +122,18 @@ func (s *site) syncAll() error {
 	if err := s.dirty.FlushAll(c, byNumber); err != nil {
 		return err
 	}
+	unanchored := s.unanchored()
 	err := s.inTurn(c, s.queue, work, func() error { return errors.Join(step.Reach("data.sync"), s.disk.Dir.SyncFileSystem()) })
 	if err != nil {
 		return fmt.Errorf("cannot sync backing %q: %w", s.disk.Name, err)
 	}
 	s.unsynced.cover(others)
 	s.noteDurable(started)
+	for _, f := range unanchored {
+		f.Lock()
+		f.Flags |= meta.Anchored // it is stored with the next change; until then the record's age says the same
+		f.Unlock()
+	}
 	// Each file's own sync must still hear from the backing whether its data failed, so none counts as synced.
 	for _, g := range goals {
 		g.file.Lock()
@@ -136,6 +143,18 @@ func (s *site) syncAll() error {
 		g.file.Unlock()
 	}
 	return nil
+}
+
+// unanchored lists the files in memory whose data files here are not known to have a durable entry.
+func (s *site) unanchored() (files []*File) {
+	s.set.commits.Lock()
+	defer s.set.commits.Unlock()
+	for _, node := range s.set.Tree.InMemoryLocked() {
+		if f, regular := node.Data.(*File); regular && f.currentSite() == s && !f.anchored() {
+			files = append(files, f)
+		}
+	}
+	return files
 }
 
 // whileResponsive calls do, and waits for it however slow that is, unless the site stops answering.

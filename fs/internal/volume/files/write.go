@@ -59,7 +59,7 @@ func (f *File) Write(c *task.Caller, p []byte, off int64, mode WriteMode) (writt
 		}
 	}
 	if f.set.commits.AwaitLog(c); err != nil && mode.Mapped {
-		f.set.noteFailure(err) // the kernel tells the file's next fsync
+		f.noteUnstored(extent.Range{Start: off, End: off + int64(len(p))}, err)
 		return 0, err
 	} else if written == 0 {
 		return 0, err
@@ -177,6 +177,7 @@ func (f *File) recordWrite(s *site, r extent.Range, claimed int64, mode WriteMod
 		f.noteFillLocked(r)
 	}
 	f.changedLocked()
+	f.forgetUnstoredLocked(r)
 	used := wholePages(f.Size)
 	if f.Flags&meta.Sparse != 0 {
 		f.Unlock()

@@ -203,10 +203,13 @@ func (f *File) Flush(off, length int64) error {
 func (f *File) Evict(off, length int64) error {
 	err := f.Flush(off, length)
 	if err == nil && length > PageSize {
-		_ = unix.Fadvise(f.fd, off, length-PageSize, unix.FADV_DONTNEED) // advice only
+		f.Uncache(off, length-PageSize)
 	}
 	return err
 }
+
+// Uncache advises the kernel to drop a range that is not dirty from the backing's cache.
+func (f *File) Uncache(off, length int64) { _ = unix.Fadvise(f.fd, off, length, unix.FADV_DONTNEED) }
 
 // Sync makes the file's data and length durable. Its entry needs [Dir.SyncEntries].
 func (f *File) Sync() error { return f.call(func() error { return unix.Fdatasync(f.fd) }) }
@@ -217,6 +220,13 @@ func (f *File) Cached(off int64) (cached, known bool) {
 	var st unix.Cachestat_t
 	err := unix.Cachestat(uint(f.fd), &unix.CachestatRange{Off: uint64(off), Len: 1}, &st, 0)
 	return st.Cache > 0, err == nil
+}
+
+// Holds reports whether all of a range is in the backing's cache, or the kernel cannot tell.
+func (f *File) Holds(off, length int64) bool {
+	var st unix.Cachestat_t
+	err := unix.Cachestat(uint(f.fd), &unix.CachestatRange{Off: uint64(off), Len: uint64(length)}, &st, 0)
+	return err != nil || int64(st.Cache)*PageSize >= length
 }
 
 func (f *File) change(op func() error) error {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/vsdfs/vsdfs/fs/internal/buffer"
 	"github.com/vsdfs/vsdfs/fs/internal/mount"
 	"github.com/vsdfs/vsdfs/fs/internal/server"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
@@ -68,7 +67,7 @@ func (v *Volume) Mount() error {
 	if a.server, err = server.Serve(fd, m, v.core, log); err != nil {
 		return errors.Join(fmt.Errorf("cannot serve %s: %w", m.Dir, err), mount.Unmount(m.Dir, true))
 	}
-	if m.SetReadAhead(buffer.MaxBytes); m.NoSync != nil {
+	if m.NoSync != nil {
 		log.Warn("sync and syncfs do not reach this mount; use fsync, or 'vsdfs volume sync'", "reason", m.NoSync)
 	}
 	v.mount.Store(a)

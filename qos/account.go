@@ -38,10 +38,25 @@ func (a *Account) SetPromise(reference *learn.Model, strict bool) {
 
 // Hold keeps the account backlogged until Release, while its program waits for something other
 // than a turn.
-func (a *Account) Hold() { sched.Hold(a.core, now(), 1) }
+func (a *Account) Hold() { sched.Hold(a.core, now(), 1, false) }
 
 // Release ends a Hold.
-func (a *Account) Release() { sched.Hold(a.core, now(), -1) }
+func (a *Account) Release() { sched.Hold(a.core, now(), -1, false) }
+
+// Throttle is Hold for a writer that waits for room in the cache, until resume is called.
+func (a *Account) Throttle() (resume func()) {
+	sched.Hold(a.core, now(), 1, true)
+	return func() { sched.Hold(a.core, now(), -1, true) }
+}
+
+// BeginCall says that a program has called on the volume, for anything at all, and waits until EndCall.
+func (a *Account) BeginCall() { sched.BeginCall(a.core, now()) }
+
+// EndCall ends a call that moved so many bytes.
+func (a *Account) EndCall(bytes int) { sched.EndCall(a.core, now(), bytes) }
+
+// Deliver says that a program has read bytes which were read ahead for it as [Extra] work.
+func (a *Account) Deliver(bytes int64) { sched.Deliver(a.core, bytes) }
 
 // Charge bills the account for work that reached no scheduled device.
 func (a *Account) Charge(w Work) { sched.Charge(a.core, now(), w) }

@@ -36,5 +36,12 @@ const (
 	Metadata = sched.Metadata
 )
 
+// The purposes of [Work].
+const (
+	Asked    = sched.Asked
+	Extra    = sched.Extra
+	Overhead = sched.Overhead
+)
+
 // Share is [admission.Share].
 func Share(reference, backing *learn.Model) float64 { return admission.Share(reference, backing) }

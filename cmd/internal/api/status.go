@@ -37,11 +37,13 @@ type VolumeRates struct {
 	// What reached a device.
 	DeviceRequestsPerSecond float64 `json:"device_requests_per_second"`
 	DeviceBytesPerSecond    float64 `json:"device_bytes_per_second"`
-	Backlogged              float64 `json:"backlogged"`      // share of the time with a request waiting or in service
-	Attainment              float64 `json:"attainment"`      // reference time served over backlogged time; 0 when idle
-	LatencySeconds          float64 `json:"latency_seconds"` // mean
-	WaitSeconds             float64 `json:"wait_seconds"`    // mean, in the scheduler
-	LagSeconds              float64 `json:"lag_seconds"`     // at Time
+	Backlogged              float64 `json:"backlogged"`                // share of the time for which a program waited for the volume
+	Throttled               float64 `json:"throttled"`                 // share of that for which a writer's cache was full
+	Attainment              float64 `json:"attainment"`                // the reference's time for what it waited for, over that time; 0 when idle
+	LatencySeconds          float64 `json:"latency_seconds"`           // mean
+	ReferenceLatencySeconds float64 `json:"reference_latency_seconds"` // mean, of the same requests on the reference
+	WaitSeconds             float64 `json:"wait_seconds"`              // mean, in the scheduler
+	LagSeconds              float64 `json:"lag_seconds"`               // at Time
 
 	Load map[string]float64 `json:"load,omitempty"` // by backing: the share of its time that was used
 }

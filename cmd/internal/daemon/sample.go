@@ -48,7 +48,7 @@ func (d *Daemon) sample(now time.Time) (waited time.Duration) {
 	for _, v := range d.store.Volumes() {
 		counters := volumeCounters(v.Status())
 		seriesOf(d.volumeSeries, v.Config().Name).Add(now, counters)
-		waited += counters.Backlogged
+		waited += counters.Waited + counters.Latency.Sum
 	}
 	for _, b := range d.store.Backings() {
 		reads, writes := b.Service[learn.Read], b.Service[learn.Write]
@@ -86,17 +86,20 @@ func volumeCounters(s fs.VolumeStatus) monitor.VolumeCounters {
 	}
 	u := s.Usage
 	return monitor.VolumeCounters{
-		Reads:       s.Requests[learn.Read],
-		Writes:      s.Requests[learn.Write],
-		ReadBytes:   s.Bytes[learn.Read],
-		WriteBytes:  s.Bytes[learn.Write],
-		DeviceBytes: u.Bytes[learn.Read] + u.Bytes[learn.Write],
-		Reference:   u.Reference,
-		Backlogged:  u.Backlogged,
-		Lag:         u.Lag,
-		Latency:     monitor.Timing{Count: u.Requests[learn.Read] + u.Requests[learn.Write], Sum: u.Latency},
-		Wait:        monitor.Timing{Count: u.Wait.Count(), Sum: u.Wait.Sum},
-		DeviceTime:  deviceTime,
+		Reads:            s.Requests[learn.Read],
+		Writes:           s.Requests[learn.Write],
+		ReadBytes:        s.Bytes[learn.Read],
+		WriteBytes:       s.Bytes[learn.Write],
+		DeviceBytes:      u.Bytes[learn.Read] + u.Bytes[learn.Write],
+		Asked:            u.Asked,
+		Waited:           u.Waited,
+		Calls:            u.Calls,
+		Throttled:        u.Throttled,
+		ReferenceLatency: u.ReferenceLatency,
+		Lag:              u.Lag,
+		Latency:          monitor.Timing{Count: u.Requests[learn.Read] + u.Requests[learn.Write], Sum: u.Latency},
+		Wait:             monitor.Timing{Count: u.Wait.Count(), Sum: u.Wait.Sum},
+		DeviceTime:       deviceTime,
 	}
 }
 

@@ -3,6 +3,7 @@ package changelog
 import (
 	"errors"
 	"os"
+	"path/filepath"
 
 	"golang.org/x/sys/unix"
 
@@ -70,6 +71,26 @@ func (f *file) write(batch uint64, off int64, record []byte) error {
 	}
 	_, err := f.open.WriteAt(record, startOf(batch)+off)
 	return err
+}
+
+// syncFile may run beside any use of the file, its closing too.
+func syncFile(open *os.File, withEntry bool) error {
+	raw, err := open.SyscallConn()
+	if err != nil {
+		return err
+	}
+	failed := step.Reach("log.sync")
+	err = raw.Control(func(fd uintptr) { failed = errors.Join(failed, unix.Fdatasync(int(fd))) })
+	if err = errors.Join(err, failed); err != nil {
+		return &os.PathError{Op: "sync", Path: open.Name(), Err: err}
+	} else if !withEntry {
+		return nil
+	}
+	folder, err := os.Open(filepath.Dir(open.Name()))
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
 }
 
 // shrink gives back all but the first bytes of each half, if there is much more.

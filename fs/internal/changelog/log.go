@@ -23,13 +23,19 @@ type Log struct {
 	used    atomic.Int64 // of the open batch
 	cramped atomic.Bool  // the file could not be given room for the next record
 
-	mu     sync.Mutex // held from Begin to End
-	file   file
-	batch  uint64
-	seed   uint32
-	record []byte
-	err    error
+	named bool // the file's entry is durable; Sync's own
+
+	mu       sync.Mutex // held from Begin to End
+	file     file
+	batch    uint64
+	position Position
+	seed     uint32
+	record   []byte
+	err      error
 }
+
+// A Position is a record's number, from 1 on, over all batches.
+type Position = uint64
 
 // Create starts a log in place of any file at path. id must differ from that of every earlier one.
 func Create(path string, id uint64) *Log {
@@ -70,9 +76,10 @@ func (l *Log) Err() error {
 }
 
 // Begin starts a record, and keeps all others waiting until End or Abandon.
-func (l *Log) Begin(kind Kind) {
+func (l *Log) Begin(kind Kind) Position {
 	l.mu.Lock()
 	l.beginLocked(kind)
+	return l.position + 1
 }
 
 func (l *Log) beginLocked(kind Kind) {
@@ -95,7 +102,7 @@ func (l *Log) End() {
 func (l *Log) Abandon() { l.mu.Unlock() }
 
 func (l *Log) appendLocked() {
-	if l.missing.Load() == l.batch {
+	if l.position++; l.missing.Load() == l.batch {
 		return
 	}
 	finish(l.record, l.seed)
@@ -110,12 +117,28 @@ func (l *Log) appendLocked() {
 
 // Seal ends the open batch and starts the next, which takes the place of the one before last. That
 // must have been committed.
-func (l *Log) Seal() {
+func (l *Log) Seal() (end Position) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.beginLocked(endOfBatch)
 	l.appendLocked()
 	l.startLocked(l.batch + 1)
+	return l.position
+}
+
+// Sync makes the records so far durable, or else the open batch Missing. Call it from one goroutine at a time.
+func (l *Log) Sync() (end Position) {
+	l.mu.Lock()
+	end, open := l.position, l.file.open
+	l.mu.Unlock()
+	err := syncFile(open, !l.named)
+	if l.named = l.named || err == nil; err != nil {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.err = err
+		l.missing.Store(l.batch)
+	}
+	return end
 }
 
 // Committed says that the last sealed batch is. A log that has gone quiet gives its space back then.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strconv"
 	"sync"
 
 	"github.com/moby/sys/mountinfo"
@@ -123,15 +122,6 @@ func At(dir string) (id ID, found bool) {
 	}
 	top := mounts[len(mounts)-1]
 	return ID{top.Major, top.Minor}, top.FSType == plainType || top.FSType == blockType
-}
-
-// SetReadAhead widens the mount's read-ahead from the kernel's 128 KiB, which only root may do.
-func (m *Mount) SetReadAhead(bytes int) {
-	name := fmt.Sprintf("%d:%d", m.Major, m.Minor)
-	if m.NoSync == nil {
-		name += "-fuseblk"
-	}
-	_ = os.WriteFile("/sys/class/bdi/"+name+"/read_ahead_kb", []byte(strconv.Itoa(bytes>>10)), 0)
 }
 
 // ClearStale detaches the vsdfs mounts at dir whose daemon has died.

@@ -37,17 +37,14 @@ const (
 	opLink        = 13
 	opOpen        = 14
 	opStatFS      = 17
-	opRelease     = 18
 	opFsync       = 20
 	opSetXattr    = 21
 	opRemoveXattr = 24
 	opFlush       = 25
 	opOpenDir     = 27
-	opReleaseDir  = 29
 	opFsyncDir    = 30
 	opCreate      = 35
 	opNotifyReply = 41
-	opBatchForget = 42
 	opFallocate   = 43
 	opRename2     = 45
 	opLseek       = 46

@@ -24,13 +24,16 @@ const (
 	opForget      = 2
 	opRead        = 15
 	opWrite       = 16
+	opRelease     = 18
 	opGetXattr    = 22
 	opListXattr   = 23
 	opInit        = 26
 	opReadDir     = 28
+	opReleaseDir  = 29
 	opInterrupt   = 36
 	opDestroy     = 38
 	opIoctl       = 39
+	opBatchForget = 42
 	opReadDirPlus = 44
 	opSyncFS      = 50
 )
@@ -107,6 +110,10 @@ func (w *worker) answer(message []byte) {
 	if w.volume.Tasks.Fault() != nil {
 		return
 	}
+	if awaited(header.Opcode) {
+		w.volume.Files.Account.BeginCall()
+		defer w.volume.Files.Account.EndCall(transferBytes(message))
+	}
 	switch header.Opcode {
 	case opRead:
 		w.read(message)
@@ -131,6 +138,15 @@ func (w *worker) answer(message []byte) {
 		header.NodeId = 0 // go-fuse would keep one name in the root for itself
 		w.decode(message)
 	}
+}
+
+// awaited reports whether a program waits for such a request.
+func awaited(opcode uint32) bool {
+	switch opcode {
+	case opForget, opBatchForget, opRelease, opReleaseDir, opInit, opInterrupt:
+		return false
+	}
+	return true
 }
 
 func (w *worker) negotiate(message []byte) {

@@ -19,6 +19,13 @@ const (
 	transitTime           = 60 * time.Microsecond
 	transitBytesPerSecond = 4e9
 	maxTransitDebt        = 4 * time.Millisecond
+	// A call that reaches no device has less to cross. Such calls cannot build up a large debt either:
+	// no device could repay it.
+	callTransit = 25 * time.Microsecond
+	maxCallDebt = 16 * time.Millisecond
+	// On a kernel file system such a call takes about this long, and copies its data at this rate.
+	callTime           = 3 * time.Microsecond
+	callBytesPerSecond = 2e9
 
 	// depthMemory is how long a volume's queue depth is believed after it was last seen. A backing
 	// that answers at once never lets the queue show, though the program keeps it full.
@@ -42,13 +49,17 @@ type Account struct {
 
 	outstanding      int // requests waiting or in service, and holds
 	transfers, syncs int // the outstanding ones of these kinds
+	awaited          int // calls, holds, and outstanding requests that a program waits for
+	throttled        int // holds for want of room in the cache
 	depth            int // the most transfers outstanding lately
 	depthSeen        time.Duration
 	changed          time.Duration
 	transit          time.Duration // of the pause that began at changed
+	returning        time.Duration // what is left of the last call's transit
 	idle             time.Duration // of the reference, since the last transfer
 
 	usage   Usage
+	cache   ownCache
 	history history
 }
 
@@ -56,13 +67,19 @@ type Account struct {
 type Usage struct {
 	Reference  time.Duration // what the work would have taken on the reference
 	Backlogged time.Duration // time with a request waiting or in service
-	Lag        time.Duration // wall clock minus reference clock
-	Forgiven   time.Duration // debt dropped past the bound: the promise was missed for good
-	Waiting    int           // requests that wait for a turn
+	// Attainment is Asked over Waited: the reference's time for what programs waited for, over the time
+	// for which one did. Calls that reach no device count too, with the reference time in Calls.
+	Asked, Waited, Calls time.Duration
+	Throttled            time.Duration // the part of Waited for which a writer's cache was full
+	Lag                  time.Duration // wall clock minus reference clock
+	Forgiven             time.Duration // debt dropped past the bound: the promise was missed for good
+	Waiting              int           // requests that wait for a turn
 	// Requests and Bytes count, by learn.Op, the transfers that reached a device.
 	Requests, Bytes [2]uint64
 	Latency         time.Duration // the sum of those transfers' wait and service
-	Wait            Histogram
+	// ReferenceLatency is Latency for the same transfers, at the same depths, on the reference.
+	ReferenceLatency time.Duration
+	Wait             Histogram
 }
 
 // NewAccount returns a best-effort account.
@@ -88,11 +105,44 @@ func SetPromise(a *Account, now time.Duration, reference *learn.Model, strict bo
 }
 
 // Hold counts one more, or for -1 one fewer, of the waits of its program on something other than a
-// device. They keep the account backlogged.
-func Hold(a *Account, now time.Duration, n int) {
+// device. They keep the account backlogged. throttled says that the wait is for room in the cache.
+func Hold(a *Account, now time.Duration, n int, throttled bool) {
 	a.mu.Lock()
 	a.advanceLocked(now)
 	a.outstanding += n
+	if a.awaited += n; throttled {
+		a.throttled += n
+	}
+	a.mu.Unlock()
+}
+
+// BeginCall says that a program has called on the volume, for anything at all.
+func BeginCall(a *Account, now time.Duration) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.awaited++
+	a.mu.Unlock()
+}
+
+// EndCall says that a call has been answered, which moved so many bytes.
+func EndCall(a *Account, now time.Duration, bytes int) {
+	a.mu.Lock()
+	a.advanceLocked(now)
+	a.awaited--
+	if a.transit, a.returning = max(a.transit, callTransit), callTransit; a.reference != nil {
+		price := callTime + time.Duration(float64(bytes)*(1e9/callBytesPerSecond))
+		a.usage.Asked += price
+		a.usage.Calls += price
+	}
+	a.mu.Unlock()
+}
+
+// Deliver says that a program has read bytes which were read ahead for it as Extra work.
+func Deliver(a *Account, bytes int64) {
+	a.mu.Lock()
+	if a.reference != nil {
+		a.usage.Asked += estimate(&a.traits, Work{Request: learn.Request{Op: learn.Read, Size: bytes}}, true)
+	}
 	a.mu.Unlock()
 }
 
@@ -100,7 +150,7 @@ func Hold(a *Account, now time.Duration, n int) {
 func Charge(a *Account, now time.Duration, w Work) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.chargeLocked(now, w)
+	a.chargeLocked(now, w, true)
 	a.mu.Unlock()
 }
 
@@ -127,6 +177,9 @@ func (a *Account) advanceLocked(now time.Duration) {
 	}
 	lag := a.lag(a.changed)
 	a.changed = now
+	if a.countWaitLocked(elapsed); a.throttled == 0 { // on a disk of its own, that writer would be going on
+		a.cache.drain(elapsed)
+	}
 	if a.outstanding > 0 {
 		a.usage.Backlogged += elapsed
 		if excess := lag + elapsed - maxDebt; excess > 0 && a.reference != nil {
@@ -137,22 +190,37 @@ func (a *Account) advanceLocked(now time.Duration) {
 	}
 	// An idle clock runs with the wall clock: it keeps its lag and earns no credit. A lead wears
 	// off, unless the volume is strict and so must not gain by pausing.
-	transit := min(elapsed, a.transit)
-	a.transit -= transit
+	transit, limit := elapsed, maxCallDebt
+	if a.awaited == 0 {
+		transit, limit = min(elapsed, a.transit), maxTransitDebt
+		a.transit -= transit
+	}
 	a.idle += elapsed - transit
-	after := max(lag, min(lag+transit, maxTransitDebt))
+	after := max(lag, min(lag+transit, limit))
 	if !a.strict.Load() {
 		after = max(after, min(lag+elapsed, 0))
 	}
 	a.clock.Store(int64(now - after))
 }
 
-func (a *Account) countLocked(kind Kind, n int) {
-	a.outstanding += n
-	switch kind {
-	case Transfer:
+func (a *Account) countWaitLocked(elapsed time.Duration) {
+	returned := min(elapsed, a.returning)
+	if a.returning -= returned; a.awaited == 0 {
+		elapsed = returned
+	}
+	if a.usage.Waited += elapsed; a.throttled > 0 {
+		a.usage.Throttled += elapsed
+	}
+}
+
+func (a *Account) countLocked(w Work, n int) {
+	if a.outstanding += n; w.Purpose == Asked && !w.Background {
+		a.awaited += n
+	}
+	switch {
+	case w.Kind == Transfer:
 		a.transfers += n
-	case Sync, DataSync:
+	case w.Kind != Metadata && w.Purpose != Overhead:
 		a.syncs += n
 	}
 }
@@ -161,12 +229,13 @@ func (a *Account) countLocked(kind Kind, n int) {
 func (a *Account) countWaiting(now time.Duration, r *Request, n int) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.countLocked(r.Kind, n)
+	a.countLocked(r.Work, n)
 	a.usage.Waiting += n
 	a.mu.Unlock()
 }
 
-func (a *Account) dispatch(now time.Duration, r *Request) {
+// dispatch starts r. One that is not clocked is a gift, which leaves the clock where it is.
+func (a *Account) dispatch(now time.Duration, r *Request, clocked bool) {
 	a.mu.Lock()
 	a.advanceLocked(now)
 	a.usage.Waiting--
@@ -175,28 +244,29 @@ func (a *Account) dispatch(now time.Duration, r *Request) {
 		a.depth, a.depthSeen = a.transfers, now
 	}
 	r.depth = a.transfers
-	r.price = a.chargeLocked(now, r.Work)
+	r.price = a.chargeLocked(now, r.Work, clocked)
 	a.mu.Unlock()
 }
 
 func (a *Account) complete(now time.Duration, r *Request) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.countLocked(r.Kind, -1)
+	a.countLocked(r.Work, -1)
 	a.transit = transitTime
 	if r.Kind == Transfer {
 		a.transit += time.Duration(float64(r.Size) * (1e9 / transitBytesPerSecond))
 		a.usage.Requests[r.Op]++
 		a.usage.Bytes[r.Op] += uint64(r.Size)
 		a.usage.Latency += now - r.arrival
+		a.usage.ReferenceLatency += r.referenceLatency()
 		a.history.add(Served{r.Request, r.depth, r.arrival, r.start - r.arrival, now - r.start, r.price})
 	}
 	a.mu.Unlock()
 }
 
 // chargeLocked advances the clock by the work's time on the reference, and returns that time.
-func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
-	if a.reference == nil {
+func (a *Account) chargeLocked(now time.Duration, w Work, clocked bool) time.Duration {
+	if a.reference == nil || w.Purpose == Overhead {
 		return 0
 	}
 	var price time.Duration
@@ -209,7 +279,12 @@ func (a *Account) chargeLocked(now time.Duration, w Work) time.Duration {
 	case Metadata:
 		price = estimate(&a.traits, w, true)
 	}
-	a.usage.Reference += price
+	if a.usage.Reference += price; w.Purpose == Asked && (!w.Background || a.cache.add(w.Size, price) || a.strict.Load()) {
+		a.usage.Asked += price
+	}
+	if !clocked {
+		return price
+	}
 
 	clock := time.Duration(a.clock.Load())
 	next := clock + price

@@ -27,6 +27,7 @@ type Device struct {
 	slot        slot   // if the device seeks
 	lagger      *Queue // if it does not
 	lanesBeside int    // that may be taken while the lagger catches up
+	ration      ration
 
 	waiting, inFlight int
 	lanesTaken        int
@@ -60,8 +61,10 @@ func NewDevice(traits learn.Traits) *Device { return &Device{traits: traits} }
 
 // Submit adds r to q. Call Next afterwards.
 func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
+	r.first = false
 	if q.waiting+q.inFlight == 0 {
 		q.notePause(now - q.idleSince)
+		r.first = now-q.idleSince >= idleTime
 	}
 	if d.lastArrived != q {
 		if d.lastArrived != nil {
@@ -138,6 +141,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	d.classify(now, q)
 	if !d.traits.Seeks {
 		d.noteLag(now, q)
+		d.judge(now, r)
 	}
 }
 
@@ -180,7 +184,7 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	q.inFlight++
 	q.booked += r.estimate
 
-	q.account.dispatch(now, r)
+	q.account.dispatch(now, r, t < spare || !d.takeSpare(now, q, r.estimate))
 	d.lastUsed[t], d.unservedSince[t] = max(d.lastUsed[t], q.used[t]), now
 	if t == spare {
 		q.used[t] += r.price

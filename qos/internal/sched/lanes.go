@@ -22,20 +22,20 @@ func lanesOf(r *Request) int {
 
 // nextOnLane schedules a device that serves many requests at once and pays nothing to switch.
 func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
-	depth := aloneDepth
-	if d.shared(now) {
-		depth = d.traits.Depth + d.traits.Depth/2 + 1
-	}
-	if d.inFlight >= depth {
+	if d.inFlight >= aloneDepth {
 		return nil, 0
 	}
 	q, t, starved := d.pick(now)
 	if q == nil {
 		return nil, d.nextWake(0)
 	}
+	// A guaranteed volume that is behind always has a request on the device, however full that is.
+	if d.shared(now) && d.inFlight > d.traits.Depth+d.traits.Depth/2 && (t != guaranteed || q.inFlight > 0) {
+		return nil, d.nextWake(0)
+	}
 	// Going first is not enough for a volume that waits for each reply: it also queues inside
 	// the device. While one lags, queues of lower rank leave it room.
-	if l := d.lagging(now); l != nil && !starved && l.outranks(q, t) && d.lanesTaken+lanesOf(q.head()) > d.lanesBeside {
+	if l := d.lagging(now); l != nil && !starved && t != guaranteed && l.outranks(q, t) && d.lanesTaken+lanesOf(q.head()) > d.lanesBeside {
 		if l.waiting+l.inFlight > 0 {
 			return nil, d.nextWake(0)
 		}

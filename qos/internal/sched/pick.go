@@ -1,6 +1,9 @@
 package sched
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // A tier is a rank among the queues of a device; a lower one is served first.
 type tier uint8
@@ -31,24 +34,36 @@ func (d *Device) classify(now time.Duration, q *Queue) {
 		q.byTier.leave()
 		q.byWake.leave()
 		return
+	case a.bestEffort.Load() && d.ration.holds(now) && now < q.spareAt:
+		d.wake.put(&q.byWake, q.spareAt)
+		q.byTier.leave()
+		return
 	case a.bestEffort.Load():
 		t = bestEffort
 		q.byWake.leave()
 	case lag >= 0:
 		q.byWake.leave()
+	case a.strict.Load():
+		d.wake.put(&q.byWake, now-lag)
+		q.byTier.leave()
+		return
+	case d.ration.holds(now) && now < q.spareAt:
+		d.wake.put(&q.byWake, min(now-lag, q.spareAt))
+		q.byTier.leave()
+		return
 	default:
 		d.wake.put(&q.byWake, now-lag)
-		if a.strict.Load() {
-			q.byTier.leave()
-			return
-		}
 		t = spare
 	}
 	if len(d.tiers[t]) == 0 {
 		d.unservedSince[t] = now
 	}
 	q.used[t] = max(q.used[t], d.lastUsed[t]) // time away earns no credit
-	d.tiers[t].put(&q.byTier, q.used[t])
+	key := q.used[t]
+	if t == guaranteed && q.inFlight == 0 && !d.traits.Seeks { // see nextOnLane
+		key -= math.MaxInt64 / 2
+	}
+	d.tiers[t].put(&q.byTier, key)
 }
 
 // wakeDue moves the queues whose clock the wall clock has reached into their due tier.

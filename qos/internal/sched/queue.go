@@ -39,6 +39,10 @@ type Queue struct {
 	end int64 // of its last transfer
 	run int   // transfers in a row that began where the one before ended
 
+	spareAt   time.Duration // before which it gets no spare time
+	judgedAt  time.Duration // when the ration last went by it
+	judgedLag time.Duration
+
 	idleSince time.Duration
 	pauses    [5]time.Duration // the latest times from running dry to the next request
 	lastPause int

@@ -17,10 +17,21 @@ const (
 	Metadata             // Size bytes of names and attributes, logged without waiting
 )
 
+// Purpose says why work is done, and so how it counts.
+type Purpose uint8
+
+// The purposes of work.
+const (
+	Asked    Purpose = iota // a program would wait for it on the reference too
+	Extra                   // it advances the volume's clock, but is no service to a program
+	Overhead                // it is part of other work that has been priced, and costs device time alone
+)
+
 // Work describes a request.
 type Work struct {
 	learn.Request
-	Kind Kind
+	Kind    Kind
+	Purpose Purpose
 	// Background work has no program waiting for it, and lets the queue's other work pass.
 	Background bool
 }
@@ -35,12 +46,16 @@ type Request struct {
 	next, prev *Request
 	tier       tier
 	depth      int
+	first      bool // its program had been idle
 	arrival    time.Duration
 	start      time.Duration
 	price      time.Duration // on the reference
 	estimate   time.Duration // on this device
 	billedAt   time.Duration // Device.billed at dispatch
 }
+
+// referenceLatency is how long the reference would have kept r, behind the volume's other requests.
+func (r *Request) referenceLatency() time.Duration { return r.price * time.Duration(max(r.depth, 1)) }
 
 // Served is a finished read or write.
 type Served struct {

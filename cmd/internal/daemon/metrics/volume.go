@@ -23,8 +23,10 @@ func (s sink) volume(v daemon.VolumeState) {
 		s.with("op", op.String()).counter("volume_device_requests_total", float64(u.Requests[op]), "Reads and writes that reached a device.")
 	}
 	s.counter("volume_latency_seconds_total", u.Latency.Seconds(), "Summed wait and service of the reads and writes that reached a device.")
-	s.counter("volume_reference_seconds_total", u.Reference.Seconds(), "Time that the work served would have taken on the reference.")
-	s.counter("volume_backlogged_seconds_total", u.Backlogged.Seconds(), "Time with a request waiting or in service.")
+	s.counter("volume_reference_latency_seconds_total", u.ReferenceLatency.Seconds(), "The same for those reads and writes on the reference.")
+	s.counter("volume_reference_seconds_total", u.Asked.Seconds(), "Time that the work which programs waited for would have taken on the reference.")
+	s.counter("volume_backlogged_seconds_total", u.Waited.Seconds(), "Time for which a program waited for the volume.")
+	s.counter("volume_throttled_seconds_total", u.Throttled.Seconds(), "Time for which a writer waited for room in the cache.")
 	s.counter("volume_forgiven_seconds_total", u.Forgiven.Seconds(), "Reference time that was owed and will not be made up.")
 	s.gauge("volume_lag_seconds", u.Lag.Seconds(), "Wall clock minus reference clock.")
 	s.gauge("volume_waiting_requests", float64(u.Waiting), "Requests waiting for a turn.")

@@ -17,8 +17,8 @@ func TestRatesFollowAChange(t *testing.T) {
 			served = 250 * time.Millisecond
 		}
 		c.Reads += 40
-		c.Reference += served
-		c.Backlogged += 500 * time.Millisecond
+		c.Asked += served
+		c.Waited += 500 * time.Millisecond
 		c.Latency = Timing{c.Reads, time.Duration(c.Reads) * time.Second / 8}
 		c.DeviceTime = map[string]time.Duration{"disk": time.Duration(i) * time.Second / 4, "unused": 7}
 		s.Add(time.Unix(int64(i), 0), c)

@@ -6,6 +6,9 @@ import (
 	"github.com/vsdfs/vsdfs/cmd/internal/api"
 )
 
+// A volume is idle if no program needed a device, and programs waited for less than this part of the time.
+const negligibleWait = 0.05
+
 // VolumeSeries is the latest readings of a volume.
 type VolumeSeries = Series[VolumeCounters, api.VolumeRates]
 
@@ -26,14 +29,18 @@ func (t Timing) meanSince(earlier Timing) float64 {
 type VolumeCounters struct {
 	Reads, Writes, ReadBytes, WriteBytes uint64
 	DeviceBytes                          uint64
-	Reference, Backlogged, Lag           time.Duration
+	Asked, Waited, Calls, Throttled, Lag time.Duration // see qos.Usage
+	ReferenceLatency                     time.Duration
 	Latency, Wait                        Timing
 	DeviceTime                           map[string]time.Duration // by backing
 }
 
 func (c VolumeCounters) since(earlier VolumeCounters, end time.Time, seconds float64) api.VolumeRates {
 	rate := func(now, then uint64) float64 { return ratio(float64(growth(now, then)), seconds) }
-	backlogged := growth(c.Backlogged, earlier.Backlogged).Seconds()
+	asked, backlogged := growth(c.Asked, earlier.Asked).Seconds(), growth(c.Waited, earlier.Waited).Seconds()
+	if c.Latency.Count == earlier.Latency.Count && c.Asked-c.Calls == earlier.Asked-earlier.Calls && backlogged < negligibleWait*seconds {
+		backlogged = 0
+	}
 	rates := api.VolumeRates{
 		Time:                    end,
 		Seconds:                 seconds,
@@ -44,7 +51,9 @@ func (c VolumeCounters) since(earlier VolumeCounters, end time.Time, seconds flo
 		DeviceRequestsPerSecond: rate(c.Latency.Count, earlier.Latency.Count),
 		DeviceBytesPerSecond:    rate(c.DeviceBytes, earlier.DeviceBytes),
 		Backlogged:              min(ratio(backlogged, seconds), 1),
-		Attainment:              ratio(growth(c.Reference, earlier.Reference).Seconds(), backlogged),
+		Attainment:              ratio(asked, backlogged),
+		Throttled:               ratio(growth(c.Throttled, earlier.Throttled).Seconds(), backlogged),
+		ReferenceLatencySeconds: Timing{c.Latency.Count, c.ReferenceLatency}.meanSince(Timing{earlier.Latency.Count, earlier.ReferenceLatency}),
 		LatencySeconds:          c.Latency.meanSince(earlier.Latency),
 		WaitSeconds:             c.Wait.meanSince(earlier.Wait),
 		LagSeconds:              c.Lag.Seconds(),

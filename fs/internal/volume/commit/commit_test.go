@@ -26,6 +26,7 @@ type world struct {
 func (*world) Totals() meta.Counters                 { return meta.Counters{} }
 func (w *world) Secure([]changelog.Barrier) []uint64 { return w.unsure }
 func (*world) Pay(int, bool) func()                  { return func() {} }
+func (*world) PayLog(bool) func()                    { return func() {} }
 func (w *world) Committed()                          { w.committed <- struct{}{} }
 
 func newWorld(t *testing.T) *world {
@@ -142,12 +143,12 @@ func TestHalfOfAnOperationIsKeptNowhere(t *testing.T) {
 	w.want("k-")
 }
 
-func TestOnlyAVitalChangeIsCommittedForFdatasync(t *testing.T) {
+func TestOnlyAVitalChangeIsSyncedForFdatasync(t *testing.T) {
 	w, r := newWorld(t), &Record{Number: 2}
 	want := func(after string, all, vital bool) {
 		t.Helper()
-		if w.Durable(r, false) != all || w.Durable(r, true) != vital {
-			t.Errorf("after %s, all is durable: %v; what is vital is: %v", after, w.Durable(r, false), w.Durable(r, true))
+		if gotAll, gotVital := w.lasts(r.position) && !r.Unlogged, w.lasts(r.vitalPosition); gotAll != all || gotVital != vital {
+			t.Errorf("after %s, all is durable: %v; what is vital is: %v", after, gotAll, gotVital)
 		}
 	}
 	w.operate(func() { w.UpdateLocked(r, r.MarkVital) })
@@ -164,5 +165,19 @@ func TestOnlyAVitalChangeIsCommittedForFdatasync(t *testing.T) {
 	w.crash(nil)
 	if value, _, _ := w.db.Get(w.keyOf(r)); !bytes.Equal(value, r.Encode()) {
 		t.Error("the logged record was lost")
+	}
+}
+
+func TestASyncWaitsForACommitOnlyIfTheLogWillNotDo(t *testing.T) {
+	for trouble, want := range map[string]string{"none": "-", "a barrier": "k", "a log that fails": "k"} {
+		w := newWorld(t)
+		w.lastLogSync = time.Now().Add(time.Hour) // so no commit follows unasked
+		if w.set(1, trouble == "a barrier"); trouble == "a log that fails" {
+			w.changes.Close()
+		}
+		w.must(w.SyncOperations().Wait(task.Daemon()))
+		if w.want(want); w.SyncOperations() != (Sync{}) {
+			t.Errorf("with %s, a second sync has work to do", trouble)
+		}
 	}
 }

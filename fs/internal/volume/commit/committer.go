@@ -1,7 +1,8 @@
 // Package commit makes a volume's changes last. Each goes to the change log before it is answered,
 // which outlives the daemon, and then with its whole batch to the database, which outlives a power cut.
 //
-// operation.go is how a change is made, record.go how an inode is, and replay.go what follows a crash.
+// operation.go is how a change is made, record.go how an inode is, sync.go how an fsync makes either
+// last without a commit, and replay.go what follows a crash.
 package commit
 
 import (
@@ -37,6 +38,8 @@ type Owner interface {
 	Secure([]changelog.Barrier) (unsure []uint64)
 	// Pay waits until a commit of so many changes may be written. sync says that a program waits for it.
 	Pay(changes int, sync bool) (done func())
+	// PayLog is Pay for a sync of the change log.
+	PayLog(sync bool) (done func())
 	// Committed follows each commit.
 	Committed()
 }
@@ -51,9 +54,16 @@ type Committer struct {
 	after   func(time.Duration, func())
 	changes *changelog.Log
 
-	durable atomic.Uint64 // the number of the last durable batch
-	armed   atomic.Bool   // a commit is due within interval
-	warned  atomic.Bool   // of trouble with the change log
+	commits, logSyncs rounds
+	lastLogSync       time.Time // syncLog's own
+
+	durable      atomic.Uint64 // the number of the last committed batch
+	barrierBatch atomic.Uint64 // the number of the last one with a barrier
+	// These are positions in the change log.
+	lastOperation, syncedTo, committedTo atomic.Uint64
+
+	armed   atomic.Bool // a commit is due within interval
+	warned  atomic.Bool // of trouble with the change log
 	problem atomic.Pointer[string]
 
 	// writing is held for the whole of a commit, its turn included. It guards sealed.
@@ -63,7 +73,7 @@ type Committer struct {
 	// This is the volume's lock. It guards these, and all of its names. Hold it to read; see Begin to change.
 	sync.Mutex
 	journal      *meta.Journal
-	recording    bool // the operation under way has begun its record in changes
+	recording    changelog.Position // of the record that the operation under way has begun; 0 for none
 	barriers     []changelog.Barrier
 	afterwards   []func()
 	aside        map[uint64]bool // the inodes whose data is to be set aside rather than deleted
@@ -76,19 +86,11 @@ type Committer struct {
 	queue   sync.Mutex
 	open    uint64 // the open batch's number; changed under the volume's lock as well
 	touched []*Record
-	next    *round // not started yet
-	running bool
-}
-
-// A round is one commit, which any number of callers may wait for.
-type round struct {
-	sync bool // a program asked for it, and has not been charged a sync of its data
-	done chan struct{}
-	err  error
 }
 
 type batch struct {
 	number       uint64
+	end          changelog.Position
 	changes      []meta.Change // which stand or fall together
 	loose        []meta.Change // records that were only touched
 	reservedUpTo uint64
@@ -108,6 +110,8 @@ func New(db *meta.DB, id uint32, stored meta.Counters, tasks *task.Group, after 
 		Keys: meta.Keys(id), db: db, tasks: tasks, after: after, changes: changelog.Create(LogPath(db, id), rand.Uint64()|1),
 		journal: meta.NewJournal(db), aside: map[uint64]bool{}, nextInode: stored.NextInode, reservedUpTo: stored.ReservedInodes, open: 1,
 	}
+	k.commits.tasks, k.commits.do = tasks, k.commitRound
+	k.logSyncs.tasks, k.logSyncs.do = tasks, k.syncLog
 	if !stored.Clean { // a power cut may have undone the use of any that were reserved
 		k.nextInode = max(k.nextInode, k.reservedUpTo)
 	}
@@ -126,55 +130,30 @@ func (k *Committer) commitSoon() {
 	if !k.armed.Load() && k.armed.CompareAndSwap(false, true) {
 		k.after(interval, func() {
 			k.armed.Store(false)
-			k.request(false)
+			k.commits.request(false)
 		})
 	}
 }
 
-// Commit returns once every change made before the call is durable. sync is as for Owner.Pay.
+// Commit returns once the database has every change made before the call. sync is as for Owner.Pay.
 func (k *Committer) Commit(c *task.Caller, sync bool) error {
-	r := k.request(sync)
-	if err := k.tasks.Await(c, r.done); err != nil {
-		return err
-	}
-	return r.err
+	return k.commits.await(c, k.commits.request(sync))
 }
 
-func (k *Committer) request(sync bool) *round {
-	k.queue.Lock()
-	defer k.queue.Unlock()
-	if k.next == nil {
-		k.next = &round{done: make(chan struct{})}
-	}
-	k.next.sync = k.next.sync || sync
-	if !k.running {
-		k.running = k.tasks.Go(k.run)
-	}
-	return k.next
-}
-
-func (k *Committer) run() {
-	for {
-		k.queue.Lock()
-		r := k.next
-		k.next, k.running = nil, r != nil
-		k.queue.Unlock()
-		if r == nil {
-			return
+func (k *Committer) commitRound(sync bool) error {
+	err := k.commitNow(sync, false)
+	if err == nil {
+		k.problem.Store(nil)
+	} else {
+		if k.problem.Swap(new(err.Error())) == nil {
+			k.tasks.Log.Error("cannot commit; changes are kept in memory and tried again", "error", err)
 		}
-		if r.err = k.commitNow(r.sync, false); r.err == nil {
-			k.problem.Store(nil)
-		} else {
-			if k.problem.Swap(new(r.err.Error())) == nil {
-				k.tasks.Log.Error("cannot commit; changes are kept in memory and tried again", "error", r.err)
-			}
-			k.commitSoon()
-		}
-		if k.changes.Missing() > 0 && !k.warned.Swap(true) {
-			k.tasks.Log.Warn("cannot write the change log; changes wait for a commit instead", "error", k.changes.Err())
-		}
-		close(r.done)
+		k.commitSoon()
 	}
+	if k.changes.Missing() > 0 && !k.warned.Swap(true) {
+		k.tasks.Log.Warn("cannot write the change log; changes wait for a commit instead", "error", k.changes.Err())
+	}
+	return err
 }
 
 // StoreCounters commits even if nothing has changed.
@@ -230,9 +209,9 @@ func (k *Committer) seal(always bool) *batch {
 		return nil
 	}
 	// The log goes first: a record that is logged in this batch must be in it, and one more does no harm.
-	k.changes.Seal()
+	end := k.changes.Seal()
 	k.queue.Lock()
-	b, touched := &batch{number: k.open, barriers: k.barriers, afterwards: k.afterwards}, k.touched
+	b, touched := &batch{number: k.open, end: end, barriers: k.barriers, afterwards: k.afterwards}, k.touched
 	k.open, k.touched = k.open+1, nil
 	k.queue.Unlock()
 
@@ -274,6 +253,7 @@ func (k *Committer) writeSealed(sync bool) error {
 	k.journal.Retire()
 	k.reservedUpTo = b.reservedUpTo
 	k.durable.Store(b.number)
+	k.committedTo.Store(b.end)
 	k.Unlock()
 	k.changes.Committed()
 	k.Owner.Committed()

@@ -33,8 +33,9 @@ func (k *Committer) Begin(c *task.Caller, grows bool) error {
 
 // End unlocks the volume, and returns once the operation would survive the daemon's death.
 func (k *Committer) End() {
-	recorded := k.recording
-	k.recording = false
+	position := k.recording
+	recorded := position != 0
+	k.recording = 0
 	if cause := recover(); cause != nil { // half of an operation must reach neither the log nor the database
 		k.tasks.Fence(cause)
 		if recorded {
@@ -45,6 +46,7 @@ func (k *Committer) End() {
 	}
 	if recorded {
 		k.changes.End()
+		k.lastOperation.Store(position)
 	}
 	changes, bytes := k.journal.Pending()
 	k.Unlock()
@@ -52,7 +54,7 @@ func (k *Committer) End() {
 	case recorded && k.changes.Missing() > k.durable.Load():
 		_ = k.Commit(task.Daemon(), false) // if that fails too, no further operation begins
 	case changes >= maxBatchChanges/2 || bytes >= maxBatchBytes/2 || k.changes.Due():
-		k.request(false)
+		k.commits.request(false)
 	case changes > 0:
 		k.commitSoon()
 	}
@@ -76,9 +78,8 @@ func (k *Committer) Apply(c *task.Caller, change meta.Change) error {
 // recordLocked starts the operation's record in the log. Call it before the first change, with no
 // Record locked: from then until End, none is logged by itself, with half of the operation in it.
 func (k *Committer) recordLocked() {
-	if !k.recording {
-		k.changes.Begin(changelog.Operation)
-		k.recording = true
+	if k.recording == 0 {
+		k.recording = k.changes.Begin(changelog.Operation)
 	}
 }
 
@@ -115,6 +116,7 @@ func (k *Committer) AddBarrierLocked(r *Record, b changelog.Barrier) {
 	r.Lock()
 	r.barrierBatch = k.open
 	r.Unlock()
+	k.barrierBatch.Store(k.open)
 	k.barriers = append(k.barriers, b)
 	k.changes.AddBarrier(b)
 }

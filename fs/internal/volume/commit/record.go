@@ -20,21 +20,29 @@ type Record struct {
 	Dropped      bool   // the inode has been deleted
 	Unlogged     bool   // it has a change that Log must see before that is answered
 	batch        uint64 // holds its latest change
-	vitalBatch   uint64 // holds its latest change without which its data cannot be found
 	barrierBatch uint64 // holds the latest barrier of which it is the replacement
 	touched      bool   // it is on the committer's list
+	vital        bool   // it has a change without which its data cannot be found, and which is not logged yet
+	// These are where the log has its latest change, and its latest vital one.
+	position, vitalPosition changelog.Position
 }
 
-// MarkVital says that fdatasync must commit the change that has just been made. r is locked.
-func (r *Record) MarkVital() { r.vitalBatch = r.batch }
+// MarkVital says that fdatasync must make durable the change that has just been made. r is locked.
+func (r *Record) MarkVital() { r.vital = true }
+
+func (r *Record) loggedAt(p changelog.Position) {
+	if r.position = p; r.vital {
+		r.vital, r.vitalPosition = false, p
+	}
+}
 
 func (k *Committer) keyOf(r *Record) string { return k.Keys.Of(meta.InodeKind, r.Number) }
 
-// Durable reports whether the database has all of r's changes, or at least the vital ones.
-func (k *Committer) Durable(r *Record, vitalOnly bool) bool {
+// Stored reports whether the database has all of r's changes.
+func (k *Committer) Stored(r *Record) bool {
 	r.Lock()
 	defer r.Unlock()
-	return r.batch <= k.durable.Load() || vitalOnly && r.vitalBatch <= k.durable.Load()
+	return r.batch <= k.durable.Load()
 }
 
 // UpdateLocked calls change with r locked, and adds the result to the operation.
@@ -44,6 +52,7 @@ func (k *Committer) UpdateLocked(r *Record, change func()) {
 	defer r.Unlock()
 	r.batch = k.open
 	change()
+	r.loggedAt(k.recording)
 	k.SetLocked(k.keyOf(r), r.Encode())
 }
 
@@ -60,18 +69,25 @@ func (k *Committer) Touch(r *Record) {
 }
 
 // Log logs r, which is not locked, if it is marked Unlogged.
-func (k *Committer) Log(r *Record) {
-	k.changes.Begin(changelog.Loose)
+func (k *Committer) Log(r *Record) { k.log(r, false) }
+
+// LogAnyway logs r, which is not locked, for a change that no fsync need wait for.
+func (k *Committer) LogAnyway(r *Record) { k.log(r, true) }
+
+func (k *Committer) log(r *Record, anyway bool) {
+	position := k.changes.Begin(changelog.Loose)
 	r.Lock()
 	defer r.Unlock()
-	if !r.Unlogged || r.Dropped {
+	if !r.Unlogged && !anyway || r.Dropped {
 		k.changes.Abandon()
 		return
 	}
 	k.changes.Add(meta.Change{Key: k.keyOf(r), Value: r.Encode()})
-	k.changes.End()
+	if k.changes.End(); r.Unlogged {
+		r.loggedAt(position)
+	}
 	if r.Unlogged = false; k.changes.Due() {
-		k.request(false)
+		k.commits.request(false)
 	}
 }
 

@@ -21,7 +21,7 @@ func (v owner) Secure(barriers []changelog.Barrier) (unsure []uint64) {
 		goals[i] = v.Tree.InMemoryLocked()[b.Replacement].Data.(*File).syncGoal()
 	}
 	v.commits.Unlock()
-	done := v.tasks.GoUncounted(func() error { return syncData(task.Daemon(), goals, qos.Work{Kind: qos.Sync}) })
+	done := v.tasks.GoUncounted(func() error { return syncData(task.Daemon(), goals, qos.Work{Kind: qos.Sync, Purpose: qos.Extra}) })
 	for hopeful := true; hopeful && v.tasks.Fault() == nil; {
 		select {
 		case err := <-done:
@@ -55,20 +55,34 @@ func (v owner) Totals() meta.Counters {
 	return c
 }
 
-// Pay charges the volume for a commit, and waits for its turn if the state folder lies on a scheduled
-// device. A commit never fails for want of a turn.
 func (v owner) Pay(changes int, sync bool) (done func()) {
-	work, c := metadataWork(changes, 0), task.Daemon()
-	if v.host.NoteActivity(); sync {
-		work.Kind = qos.Sync
+	work := metadataWork(changes, 0)
+	if work.Purpose = qos.Extra; sync {
+		work.Kind, work.Purpose = qos.Sync, qos.Asked
 	}
+	return v.useStateFolder(work)
+}
+
+func (v owner) PayLog(sync bool) (done func()) {
+	work := qos.Work{Kind: qos.Sync}
+	if !sync {
+		work.Purpose = qos.Overhead
+	}
+	return v.useStateFolder(work)
+}
+
+// useStateFolder charges the volume, and waits for its turn if the state folder lies on a scheduled
+// device. It never fails for want of a turn.
+func (v owner) useStateFolder(work qos.Work) (done func()) {
+	c := task.Daemon()
+	v.host.NoteActivity()
 	for _, d := range v.host.Disks() {
 		if s := v.site(d.ID); d.HoldsState && s.responsive() && s.enter(c, s.queue, work) == nil {
 			return c.Turn.Done
 		}
 	}
 	// Elsewhere only a strict volume has anything to wait for: its own clock.
-	if s := v.home(); v.settings.Load().Strict && s.responsive() && s.enter(c, s.queue, work) == nil {
+	if s := v.home(); v.settings.Load().Strict && work.Purpose != qos.Overhead && s.responsive() && s.enter(c, s.queue, work) == nil {
 		c.Turn.Done()
 	} else {
 		v.Account.Charge(work)

@@ -37,6 +37,8 @@ func (s *site) hasDirty(f *File, r extent.Range) bool {
 
 func (s device) RunBytes() int64 { return s.disk.RunBytes() }
 
+func (s device) Throttled() (resume func()) { return s.set.Account.Throttle() }
+
 func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inline bool) {
 	if s.down.Load() { // so is the data, and its files have been told
 		return func() {}, true
@@ -99,7 +101,7 @@ func (s device) EmptyCache(streams []*File) {
 		return
 	}
 	// The turn fails only when the backing is lost or the volume closes, which see to the files themselves.
-	_ = s.inTurn(task.Daemon(), s.queue, qos.Work{Kind: qos.DataSync, Background: true}, func() error {
+	_ = s.inTurn(task.Daemon(), s.queue, qos.Work{Kind: qos.DataSync, Purpose: qos.Extra, Background: true}, func() error {
 		slices.SortFunc(streams, byNumber) // a file that has moved can be among another site's streams too
 		for _, f := range streams {
 			f.syncing.RLock()

@@ -22,11 +22,14 @@ type File struct {
 	site        *site // where its data is; changed under io as well
 	// The data is durable if synced has reached writes.
 	writes, synced uint64
-	grown          bool // its length or its blocks changed since it was synced
-	listed         bool // among its site's unsynced files
-	cached         bool // the mount's cache may hold some of it
+	readyAt        uint64 // the count of its volume's syncSeries when it was last written
+	wentAlong      bool   // with another file's fsync
+	grown          bool   // its length or its blocks changed since it was synced
+	listed         bool   // among its site's unsynced files
+	cached         bool   // the mount's cache may hold some of it
 	cache          *cachedFile
 	lastEnd        int64
+	reader         *reader
 	failure        *failure
 	unstored       *unstored
 
@@ -144,7 +147,7 @@ func (f *File) touchLocked() { f.set.commits.Touch(&f.Record) }
 
 // changedLocked follows each change of f's data.
 func (f *File) changedLocked() {
-	f.writes++
+	f.writes, f.readyAt = f.writes+1, f.set.series.count.Load()
 	f.site.unsynced.addLocked(f)
 	if !f.site.changed.Load() {
 		f.site.changed.Store(true)

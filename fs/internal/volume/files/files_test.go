@@ -2,6 +2,7 @@ package files
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
@@ -72,12 +73,35 @@ func create(t testing.TB, v *Set, name string) (f *File, handle uint64) {
 
 func TestAnOverwriteLeavesNothingToCommitButANewSizeDoes(t *testing.T) {
 	v, c := newSet(t), task.Daemon()
-	f, handle := create(t, v, "file")
+	f, _ := create(t, v, "file")
 	for off, want := range []bool{true, false} {
-		must(t, f.Fsync(c, handle, false), errorOf(f.Write(c, []byte("x"), int64(off)*backing.PageSize, WriteMode{})))
-		if durable := v.commits.Durable(&f.Record, false); durable != want {
-			t.Errorf("after a write to page %d, its record is durable: %v", off, durable)
+		must(t, v.Sync(c), errorOf(f.Write(c, []byte("x"), int64(off)*backing.PageSize, WriteMode{})))
+		if stored := v.commits.Stored(&f.Record); stored != want {
+			t.Errorf("after a write to page %d, its record is stored: %v", off, stored)
 		}
+	}
+}
+
+func TestNewFilesThatAreSyncedInARowShareASync(t *testing.T) {
+	v, c := newSet(t), task.Daemon()
+	// syncs makes files, syncs the first few, and says which of them all that has made durable.
+	syncs := func(prefix string, made, synced int) (durable string) {
+		var files []*File
+		for i := range made {
+			f, _ := create(t, v, fmt.Sprint(prefix, i))
+			files = append(files, f)
+		}
+		for _, f := range files[:synced] {
+			must(t, f.Fsync(c, 0, false))
+		}
+		for _, f := range files {
+			durable += map[bool]string{true: "d", false: "-"}[f.syncGoal().reached() && f.anchored()]
+		}
+		return durable
+	}
+	got := []string{syncs("alone", 2, 1), syncs("series", 4, 3), syncs("next", 3, 1), syncs("in vain", 2, 1)}
+	if want := []string{"d-", "dddd", "ddd", "d-"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

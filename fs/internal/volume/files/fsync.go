@@ -1,8 +1,10 @@
 package files
 
 import (
+	"cmp"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
@@ -12,32 +14,37 @@ import (
 	"github.com/vsdfs/vsdfs/qos"
 )
 
-// filesPerSync is how many files share one turn, as they share one commit of the backing's journal.
-const filesPerSync = 32
+const (
+	// filesPerSync is how many files share one turn, as they share one commit of the backing's journal.
+	filesPerSync = 256
+	// syncsAtOnce of them are synced side by side, so that they share flushes of the drive's cache too.
+	syncsAtOnce = 16
+)
 
-// Fsync makes an open file durable: its data, then its data file's entry, then its record.
+// Fsync makes an open file durable: its data, its data file's entry and its record, all at once.
 func (f *File) Fsync(c *task.Caller, handle uint64, dataOnly bool) error {
 	f.set.Account.Hold()
 	defer f.set.Account.Release()
 	goal := f.syncGoal()
 	hadData := !goal.reached()
+	record := f.set.commits.SyncRecord(&f.Record, dataOnly, hadData)
 	work := qos.Work{Kind: qos.Sync}
 	f.Lock()
 	if dataOnly && !f.grown {
 		work.Kind = qos.DataSync
 	}
 	f.Unlock()
+	companions := f.companions(hadData)
+	defer companions.release(c)
 	if hadData {
 		f.set.activity.note(f.Number, learn.Write, 0, false) // a synced log seeks, however sequential its writes
-		if err := syncData(c, []syncGoal{goal}, work); err != nil {
+		// A companion's failure is for its own fsync to find.
+		if err := syncData(c, append(companions.goals(), goal), work); err != nil && !goal.reached() {
 			return err
 		}
 	}
-
-	if !f.set.commits.Durable(&f.Record, dataOnly) {
-		if err := f.set.commits.Commit(c, !hadData); err != nil {
-			return err
-		}
+	if err := record.Wait(c); err != nil {
+		return err
 	}
 	return f.report(handle, f.set.open.lastHandle.Load())
 }
@@ -46,7 +53,7 @@ func (f *File) Fsync(c *task.Caller, handle uint64, dataOnly bool) error {
 func (v *Set) FsyncDir(c *task.Caller) error {
 	v.Account.Hold()
 	defer v.Account.Release()
-	return v.commits.Commit(c, true)
+	return v.commits.SyncOperations().Wait(c)
 }
 
 // A syncGoal is all that had been written to a file at some moment.
@@ -115,26 +122,23 @@ func (s *site) sync(c *task.Caller, goals []syncGoal, work qos.Work) error {
 	return nil
 }
 
-func (s *site) syncFiles(goals []syncGoal) (err error) {
-	var synced []syncGoal
+func (s *site) syncFiles(goals []syncGoal) error {
+	goals = slices.DeleteFunc(slices.Clone(goals), syncGoal.reached) // by another thread's sync
 	var unanchored []backing.FileID
 	for _, g := range goals {
-		if g.reached() { // by another thread's sync
-			continue
-		}
-		done, failed := s.syncFile(g.file)
-		if failed != nil {
-			if !errors.Is(failed, errMoved) {
-				err = failed
-			}
-			continue
-		}
-		if synced = append(synced, done); !g.file.anchored() {
+		if !g.file.anchored() {
 			unanchored = append(unanchored, s.id(g.file))
 		}
 	}
+	var anchoring <-chan error
 	if len(unanchored) > 0 {
-		if err := errors.Join(step.Reach("data.anchor"), s.disk.Dir.SyncEntries(unanchored...)); err != nil {
+		anchoring = s.set.tasks.GoUncounted(func() error {
+			return errors.Join(step.Reach("data.anchor"), s.disk.Dir.SyncEntries(unanchored...))
+		})
+	}
+	synced, err := s.syncEach(goals)
+	if anchoring != nil {
+		if err := <-anchoring; err != nil {
 			return err
 		}
 	}
@@ -144,13 +148,47 @@ func (s *site) syncFiles(goals []syncGoal) (err error) {
 		if f.synced = max(f.synced, g.writes); f.synced == f.writes && f.site == s {
 			s.unsynced.removeLocked(f)
 		}
-		if f.Flags&meta.Anchored == 0 {
+		anchors := f.Flags&meta.Anchored == 0
+		if anchors {
 			f.Flags |= meta.Anchored
 			f.touchLocked()
 		}
-		f.Unlock()
+		if f.Unlock(); anchors {
+			s.set.commits.LogAnyway(&f.Record)
+		}
 	}
 	return err
+}
+
+// syncEach returns what the syncs covered, and why some file that has not moved was left out.
+func (s *site) syncEach(goals []syncGoal) (synced []syncGoal, err error) {
+	done, failures := make([]syncGoal, len(goals)), make([]error, len(goals))
+	var next atomic.Int32
+	work := func() error {
+		for i := int(next.Add(1)) - 1; i < len(goals); i = int(next.Add(1)) - 1 {
+			done[i], failures[i] = s.syncFile(goals[i].file)
+		}
+		return nil
+	}
+	var others []<-chan error
+	for range min(len(goals), syncsAtOnce) - 1 {
+		others = append(others, s.set.tasks.GoUncounted(work))
+	}
+	_ = work()
+	for _, result := range others {
+		err = cmp.Or(<-result, err)
+	}
+	if err != nil { // the volume is fenced
+		return nil, err
+	}
+	for i, failed := range failures {
+		if failed == nil {
+			synced = append(synced, done[i])
+		} else if !errors.Is(failed, errMoved) {
+			err = failed
+		}
+	}
+	return synced, err
 }
 
 // syncFile syncs f's data file, and returns what that covered.

@@ -8,6 +8,7 @@ import (
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 const (
@@ -128,7 +129,7 @@ func (s *site) remove(c *task.Caller, batch []garbage) (gone, kept []garbage) {
 			bytes += g.bytes
 		}
 		work := metadataWork(len(group), bytes)
-		work.Background = true
+		work.Background, work.Purpose = true, qos.Extra
 		if s.enter(c, s.queue, work) != nil {
 			kept = append(kept, group...)
 			continue
@@ -170,8 +171,7 @@ func (s *site) forget(c *task.Caller, gone []garbage) error {
 	for i, g := range gone {
 		ids[i] = backing.FileID{Volume: v.id, Inode: g.inode}
 	}
-	work := metadataWork(1, 0)
-	work.Background = true
+	work := qos.Work{Kind: qos.Sync, Purpose: qos.Overhead, Background: true}
 	if err := s.inTurn(c, s.queue, work, func() error { return s.disk.Dir.SyncEntries(ids...) }); err != nil {
 		return err
 	}

@@ -228,7 +228,7 @@ func (m *mover) startCopy() (err error) {
 }
 
 func (m *mover) syncCopy() error {
-	return m.target.inTurn(m.caller, m.target.queue, qos.Work{Kind: qos.Sync}, func() error {
+	return m.target.inTurn(m.caller, m.target.queue, qos.Work{Kind: qos.Sync, Purpose: qos.Extra}, func() error {
 		if err := m.copy.Sync(); err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // These are a mover's methods as the source and the target of its copy.
@@ -62,5 +63,6 @@ func (m *mover) inTurn(c *task.Caller, s *site, own bool, op learn.Op, r extent.
 	m.file.Lock()
 	work := m.file.workLocked(op, r)
 	m.file.Unlock()
+	work.Purpose = qos.Extra
 	return s.inTurn(c, queue, work, do)
 }

@@ -60,12 +60,20 @@ func (f *File) read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 	if mode.Cached {
 		f.noteFillLocked(r)
 	}
-	work := f.transferLocked(learn.Read, r)
+	work, rd := f.transferLocked(learn.Read, r), f.followLocked(s, r)
 	f.Unlock()
 	p = p[:r.Len()]
+	if rd != nil {
+		defer f.answered(rd)
+	}
 
 	if sparse {
 		if count, hole, err := f.readHole(s, p, off); hole || err != nil {
+			return count, err
+		}
+	}
+	if rd != nil {
+		if count, hit, err := f.readFetched(c, rd, p, r); hit || err != nil {
 			return count, err
 		}
 	}

@@ -77,6 +77,7 @@ type Set struct {
 	open     openFiles
 	moves    moves
 	activity activity
+	series   syncSeries
 	sitesMu  sync.Mutex // held to replace sites
 	sites    atomic.Pointer[[]*site]
 

@@ -15,6 +15,8 @@ import (
 	"github.com/vsdfs/vsdfs/qos"
 )
 
+const maxListed = 32
+
 // unsyncedFiles is what a volume has written to a backing and not synced. A few files are known by
 // number. For more, syncing each would take longer than syncing the backing's whole file system.
 type unsyncedFiles struct {
@@ -31,7 +33,7 @@ func (u *unsyncedFiles) addLocked(f *File) {
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if f.listed = len(u.inodes) < filesPerSync; !f.listed {
+	if f.listed = len(u.inodes) < maxListed; !f.listed {
 		u.others++
 	} else if u.inodes == nil {
 		u.inodes = map[uint64]bool{f.Number: true}

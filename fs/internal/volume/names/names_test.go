@@ -30,6 +30,7 @@ type noOwner struct{}
 func (noOwner) Totals() meta.Counters               { return meta.Counters{} }
 func (noOwner) Secure([]changelog.Barrier) []uint64 { return nil }
 func (noOwner) Pay(int, bool) func()                { return func() {} }
+func (noOwner) PayLog(bool) func()                  { return func() {} }
 func (noOwner) Committed()                          {}
 
 type noData struct {
@@ -149,7 +150,7 @@ func TestTimestampsOfWrites(t *testing.T) {
 		w.clock = w.clock.Add(after)
 		w.must(w.Commits.Commit(w.c, false))
 		w.StampWrite(n)
-		return n.Mtime, !w.Commits.Durable(&n.Record, false)
+		return n.Mtime, !w.Commits.Stored(&n.Record)
 	}
 	first, _ := write(a, time.Second)
 	if mtime, touched := write(a, tick/4); mtime != first || touched {

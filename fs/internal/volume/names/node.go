@@ -119,7 +119,7 @@ func (t *Tree) evictLocked() {
 func (t *Tree) evictSomeLocked() (evicted bool) {
 	seen := 0
 	for _, n := range t.nodes { // from a random place
-		if n.Holds.Load() == 0 && n.Links > 0 && (n.Data == nil || !n.Data.Busy()) && t.Commits.Durable(&n.Record, false) {
+		if n.Holds.Load() == 0 && n.Links > 0 && (n.Data == nil || !n.Data.Busy()) && t.Commits.Stored(&n.Record) {
 			t.uncacheLocked(n)
 			evicted = true
 		}

@@ -157,6 +157,7 @@ func (w *Queue[F]) Drain(c *task.Caller, nodes []F) (thaw func(), err error) {
 	for _, n := range nodes {
 		f := w.fileLocked(n)
 		f.frozen++
+		w.coolLocked(f)
 		if files = append(files, f); f.cost > Residue {
 			late = append(late, f)
 		}

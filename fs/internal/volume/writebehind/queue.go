@@ -1,11 +1,10 @@
 // Package writebehind tracks what a volume has written to a backing's cache, holds its writers to a
 // budget, and flushes it in the volume's turns before the kernel would do so in nobody's.
 //
-// queue.go decides what is due, flush.go turns that into writes, and stream.go is the one exception.
+// queue.go decides what is due, flush.go turns that into writes, and stream.go and hot.go are the exceptions.
 package writebehind
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -37,6 +36,8 @@ type Device[F File] interface {
 	Streams(forced bool) bool
 	// EmptyCache follows the flushing of streams that go on.
 	EmptyCache(streams []F)
+	// Throttled says that a writer waits for room, until resume is called.
+	Throttled() (resume func())
 }
 
 // A Queue is one volume's dirty data on one backing. It is safe for concurrent use.
@@ -69,6 +70,8 @@ type dirtyFile[F File] struct {
 	since    time.Time
 	queued   bool
 	stream   bool
+	hot      bool
+	written  int64    // since it was queued
 	judged   bool     // whether it is a stream has been decided, until the budget forces a flush
 	front    int64    // where the last write ended
 	inFlight []uint64 // tickets, ascending
@@ -103,7 +106,16 @@ func (w *Queue[F]) Throttle(c *task.Caller, n F) error {
 	if !w.crowded.Load() {
 		return nil
 	}
+	var resume func()
+	defer func() {
+		if resume != nil {
+			resume()
+		}
+	}()
 	return w.waitUntil(c, func() bool {
+		if resume == nil && w.load >= dirtyBudget {
+			resume = w.device.Throttled()
+		}
 		f := w.files[n]
 		return w.hurried || w.load < dirtyBudget && (f == nil || f.frozen == 0 || f.cost <= Residue)
 	})
@@ -127,8 +139,11 @@ func (w *Queue[F]) Add(n F, r extent.Range) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	f := w.fileLocked(n)
-	w.load += w.editLocked(f, func(set *extent.Set) { set.Add(r) })
 	w.enqueueLocked(f)
+	w.load += w.editLocked(f, func(set *extent.Set) {
+		set.Add(r)
+		w.followHeatLocked(f, r)
+	})
 	w.followStreamLocked(f, r)
 	w.reviewLocked()
 }
@@ -145,7 +160,7 @@ func (w *Queue[F]) fileLocked(n F) *dirtyFile[F] {
 
 func (w *Queue[F]) enqueueLocked(f *dirtyFile[F]) {
 	if !f.queued {
-		f.queued, f.since = true, w.now()
+		f.queued, f.since, f.written = true, w.now(), 0
 		w.order = append(w.order, f)
 	}
 }
@@ -165,7 +180,7 @@ func (w *Queue[F]) Discard(n F, r extent.Range) {
 func (w *Queue[F]) editLocked(f *dirtyFile[F], edit func(*extent.Set)) time.Duration {
 	bytes, cost := f.set.Bytes(), f.cost
 	edit(&f.set)
-	f.cost = w.tariff.Price(&f.set)
+	f.cost = w.tariffOf(f).Price(&f.set)
 	w.bytes.Add(f.set.Bytes() - bytes)
 	return f.cost - cost
 }
@@ -235,14 +250,18 @@ func (w *Queue[F]) takeDue() []*dirtyFile[F] {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	pressed, now := w.pressedLocked(), w.now()
-	due := 0
-	for due < min(len(w.order), batch) && !w.tasks.Closing() && (pressed || now.Sub(w.order[due].since) > flushAge-slack) {
-		f := w.order[due]
-		f.queued, f.stream = false, f.stream || pressed && f.hasLongRuns() && w.device.Streams(true)
-		due++
+	var files []*dirtyFile[F]
+	for len(w.order) > 0 && len(files) < batch && !w.tasks.Closing() && (pressed || now.Sub(w.order[0].since) > flushAge-slack) {
+		f := w.order[0]
+		w.order[0], w.order = nil, w.order[1:]
+		if f.queued = false; !pressed && w.staysHotLocked(f, now) {
+			w.enqueueLocked(f)
+			continue
+		}
+		f.stream = f.stream || pressed && f.hasLongRuns() && w.device.Streams(true)
+		files = append(files, f)
 	}
-	files := slices.Clone(w.order[:due])
-	if w.order = slices.Delete(w.order, 0, due); due == 0 {
+	if len(files) == 0 {
 		w.flushing = false
 		w.reviewLocked()
 	}

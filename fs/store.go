@@ -13,8 +13,10 @@ import (
 	"github.com/vsdfs/vsdfs/backing"
 	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
+	"github.com/vsdfs/vsdfs/fs/internal/process"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // A Store is an open state folder. It is safe for concurrent use.
@@ -52,6 +54,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}, emptying: map[string]bool{}}
 	s.host.DB, s.host.MaxDataFiles = db, dataFileBudget()
 	s.host.Disks = func() []*disk.Disk { return *s.disks.Load() }
+	s.host.Cores.Waited, s.host.Cores.Gates = new(process.CoreWatch).Waited, s.gates
 	s.setBackings(nil)
 	s.volumes.Store(new([]*Volume))
 	if err := s.load(); err != nil {
@@ -188,4 +191,13 @@ func inParallel[T any](items []T, f func(T) error) error {
 	}
 	running.Wait()
 	return errors.Join(errs...)
+}
+
+func (s *Store) gates() (gates []*qos.Gate) {
+	for _, d := range s.host.Disks() {
+		if !slices.Contains(gates, d.Gate) {
+			gates = append(gates, d.Gate)
+		}
+	}
+	return gates
 }

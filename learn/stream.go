@@ -71,6 +71,17 @@ func (s *Stream) Sync(dataOnly bool) time.Duration {
 	return t.Sync
 }
 
+// Commit is Sync(false) for a change that is sure to need the journal, such as a new name or length. That
+// takes two writes, one after the other, which most of a run of overwrites are spared.
+func (s *Stream) Commit() time.Duration {
+	price, t := s.Sync(false), &s.model.traits
+	if s.model.forest == nil {
+		return price
+	}
+	const blocks = 16 << 10
+	return max(price, t.DataSync+2*t.Sequential[Write]+duration(blocks/t.BytesPerSecond[Write]*1e9))
+}
+
 // price gives a request's nanoseconds at depth 1 from its features.
 func (l *learned) price(forest *tree.Forest, x *feature.Vector, r Request) float64 {
 	within := min(r.Size, l.Range.Size[1])

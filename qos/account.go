@@ -3,6 +3,7 @@ package qos
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vsdfs/vsdfs/learn"
@@ -16,7 +17,8 @@ func now() time.Duration { return time.Since(epoch) }
 
 // An Account is one volume's reference clock, shared by its queues on every device.
 type Account struct {
-	core *sched.Account
+	core    *sched.Account
+	calling atomic.Bool // Cores has it listed
 
 	mu     sync.Mutex
 	queues []*Queue
@@ -48,12 +50,6 @@ func (a *Account) Throttle() (resume func()) {
 	sched.Hold(a.core, now(), 1, true)
 	return func() { sched.Hold(a.core, now(), -1, true) }
 }
-
-// BeginCall says that a program has called on the volume, for anything at all, and waits until EndCall.
-func (a *Account) BeginCall() { sched.BeginCall(a.core, now()) }
-
-// EndCall ends a call that moved so many bytes.
-func (a *Account) EndCall(bytes int) { sched.EndCall(a.core, now(), bytes) }
 
 // Deliver says that a program has read bytes which were read ahead for it as [Extra] work.
 func (a *Account) Deliver(bytes int64) { sched.Deliver(a.core, bytes) }

@@ -40,6 +40,7 @@ func (s *Server) work(p *permit) {
 // read reads and answers requests for as long as w has a permit. It reports whether w is a standby then.
 func (s *Server) read(w *worker, p *permit) (standby bool) {
 	for patience, run := spinTime, 0; ; {
+		s.sitOutPause()
 		held, message, waited := s.receive(p, patience)
 		if held == nil {
 			return s.stopReading(p)
@@ -69,6 +70,16 @@ func (s *Server) read(w *worker, p *permit) (standby bool) {
 			return standby
 		}
 		patience, run = returnTime, 0
+	}
+}
+
+// sitOutPause counts as a wait of the volume's programs, whose requests stay in the kernel meanwhile.
+func (s *Server) sitOutPause() {
+	if until := s.pausedUntil.Load(); until != 0 {
+		call := s.volume.Files.BeginCall()
+		time.Sleep(time.Duration(until) - now())
+		call.End(0, true)
+		s.pausedUntil.CompareAndSwap(until, 0)
 	}
 }
 

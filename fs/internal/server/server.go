@@ -30,9 +30,10 @@ type Server struct {
 	features atomic.Uint64 // that the kernel offers
 	ready    chan struct{}
 
-	pool    pool
-	poller  poller
-	workers sync.Pool
+	pool        pool
+	poller      poller
+	workers     sync.Pool
+	pausedUntil atomic.Int64 // no request is read before then; 0 if there is no pause
 
 	ending     atomic.Bool  // no more calls are made that would need an answer
 	calling    sync.RWMutex // shared by such calls

@@ -17,6 +17,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/volume"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // The opcodes that are looked at here; go-fuse keeps its own names to itself.
@@ -71,10 +72,13 @@ func newWorker(s *Server) *worker {
 	return w
 }
 
-func (w *worker) WillBlock() { w.server.callStandby(w.permit, w) }
+func (w *worker) WillBlock() {
+	w.caller.Waited = true
+	w.server.callStandby(w.permit, w)
+}
 
 func (w *worker) WillPark() {
-	if w.server.startReader(w.permit, w) {
+	if w.caller.Waited = true; w.server.startReader(w.permit, w) {
 		w.parked = true
 	}
 }
@@ -111,8 +115,8 @@ func (w *worker) answer(message []byte) {
 		return
 	}
 	if awaited(header.Opcode) {
-		w.volume.Files.Account.BeginCall()
-		defer w.volume.Files.Account.EndCall(transferBytes(message))
+		w.caller.Waited = false
+		defer w.endCall(w.volume.Files.BeginCall(), transferBytes(message))
 	}
 	switch header.Opcode {
 	case opRead:
@@ -137,6 +141,13 @@ func (w *worker) answer(message []byte) {
 	default:
 		header.NodeId = 0 // go-fuse would keep one name in the root for itself
 		w.decode(message)
+	}
+}
+
+// endCall keeps the worker from reading the next request while its volume has had its part of the cores.
+func (w *worker) endCall(call qos.Call, bytes int) {
+	if pause := call.End(bytes, w.caller.Waited); pause > 0 {
+		w.server.pausedUntil.Store(int64(now() + pause))
 	}
 }
 

@@ -42,10 +42,11 @@ type Account struct {
 	traits    learn.Traits
 	stream    *learn.Stream
 
-	// Devices read these three without the lock.
+	// Devices use these without the lock.
 	clock      atomic.Int64
 	strict     atomic.Bool
 	bestEffort atomic.Bool
+	guarantees atomic.Int32 // its queues that are guaranteed
 
 	outstanding      int // requests waiting or in service, and holds
 	transfers, syncs int // the outstanding ones of these kinds
@@ -60,6 +61,7 @@ type Account struct {
 
 	usage   Usage
 	cache   ownCache
+	calls   callMeter
 	history history
 }
 
@@ -124,17 +126,22 @@ func BeginCall(a *Account, now time.Duration) {
 	a.mu.Unlock()
 }
 
-// EndCall says that a call has been answered, which moved so many bytes.
-func EndCall(a *Account, now time.Duration, bytes int) {
+// EndCall says that a call has been answered, which moved so many bytes. busy is how long it took if it
+// never waited, and otherwise 0. The volume's next call should wait for pause.
+func EndCall(a *Account, now time.Duration, bytes int, busy time.Duration) (pause time.Duration) {
 	a.mu.Lock()
 	a.advanceLocked(now)
 	a.awaited--
+	if a.calls.calls++; busy > 0 {
+		pause = a.calls.add(now, busy+callTransit)
+	}
 	if a.transit, a.returning = max(a.transit, callTransit), callTransit; a.reference != nil {
 		price := callTime + time.Duration(float64(bytes)*(1e9/callBytesPerSecond))
 		a.usage.Asked += price
 		a.usage.Calls += price
 	}
 	a.mu.Unlock()
+	return pause
 }
 
 // Deliver says that a program has read bytes which were read ahead for it as Extra work.
@@ -188,8 +195,8 @@ func (a *Account) advanceLocked(now time.Duration) {
 		}
 		return
 	}
-	// An idle clock runs with the wall clock: it keeps its lag and earns no credit. A lead wears
-	// off, unless the volume is strict and so must not gain by pausing.
+	// An idle clock runs with the wall clock, and earns no credit. Its lag outlasts a short pause, and fades
+	// in a long one. A lead wears off, unless the volume is strict and so must not gain by pausing.
 	transit, limit := elapsed, maxCallDebt
 	if a.awaited == 0 {
 		transit, limit = min(elapsed, a.transit), maxTransitDebt
@@ -197,6 +204,9 @@ func (a *Account) advanceLocked(now time.Duration) {
 	}
 	a.idle += elapsed - transit
 	after := max(lag, min(lag+transit, limit))
+	if after > 0 {
+		after -= time.Duration(float64(after) * min(float64(elapsed-transit)/float64(maxDebt), 1))
+	}
 	if !a.strict.Load() {
 		after = max(after, min(lag+elapsed, 0))
 	}
@@ -275,7 +285,12 @@ func (a *Account) chargeLocked(now time.Duration, w Work, clocked bool) time.Dur
 		price = a.stream.Next(w.Request, a.idle, max(a.depth, 1))
 		a.idle = 0
 	case Sync, DataSync: // those outstanding together share one commit, as they do on a journal
-		price = a.stream.Sync(w.Kind == DataSync) / time.Duration(max(a.syncs, 1))
+		if w.Reshapes {
+			price = a.stream.Commit()
+		} else {
+			price = a.stream.Sync(w.Kind == DataSync)
+		}
+		price /= time.Duration(max(a.syncs, 1))
 	case Metadata:
 		price = estimate(&a.traits, w, true)
 	}

@@ -24,10 +24,12 @@ type Device struct {
 	wake             heap
 	bestEffortCredit time.Duration
 
-	slot        slot   // if the device seeks
-	lagger      *Queue // if it does not
-	lanesBeside int    // that may be taken while the lagger catches up
-	ration      ration
+	slot             slot   // if the device seeks
+	lagger           *Queue // if it does not
+	lanesBeside      int    // that may be taken while the lagger catches up
+	ration           ration
+	waiters, syncers waiters
+	unflushed        int64 // bytes written since the drive's cache was emptied
 
 	waiting, inFlight int
 	lanesTaken        int
@@ -72,7 +74,7 @@ func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
 		}
 		d.lastArrived = q
 	}
-	r.queue, r.arrival = q, now
+	r.queue, r.arrival, r.finishedAt = q, now, d.ration.finished
 	q.account.countWaiting(now, r, 1)
 	q.list(r).push(r)
 	q.waiting++
@@ -94,6 +96,11 @@ func (d *Device) Withdraw(now time.Duration, r *Request) {
 
 // Admit changes q's standing. Call Next afterwards.
 func (d *Device) Admit(now time.Duration, q *Queue, a Admission) {
+	if a.Guaranteed && !q.admission.Guaranteed {
+		q.account.guarantees.Add(1)
+	} else if !a.Guaranteed && q.admission.Guaranteed {
+		q.account.guarantees.Add(-1)
+	}
 	q.admission = a
 	d.Review(now, q)
 }
@@ -123,11 +130,15 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	d.inFlight--
 	d.lanesTaken -= lanesOf(r)
 	q.inFlight--
-	q.booked -= r.estimate
+	q.lanes -= lanesOf(r)
+	if q.booked -= r.estimate; r.tier != guaranteed {
+		d.ration.finished += r.estimate
+	}
 	switch r.Kind {
 	case Transfer:
 		q.Totals.Service[r.Op].observe(service)
-		if cost == service { // it had the device to itself
+		// Only one that had the device to itself tells its speed. On flash, waking one that waited takes as long.
+		if cost == service && !r.EmptiesCache && (d.traits.Seeks || r.start == r.arrival) {
 			d.observe(service, r.estimate)
 		}
 	case Sync, DataSync:
@@ -141,6 +152,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	d.classify(now, q)
 	if !d.traits.Seeks {
 		d.noteLag(now, q)
+		d.noteWaiter(now, r)
 		d.judge(now, r)
 	}
 }
@@ -164,6 +176,7 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	}
 	r.estimate = d.estimate(q, r)
 	r.tier, r.start, r.billedAt = t, now, d.billed
+	d.followCache(now, r)
 	switch r.Kind {
 	case Transfer:
 		d.lastQueue, d.lastEnd = q, r.Address+r.Size
@@ -182,9 +195,14 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	d.lanesTaken += lanesOf(r)
 	q.waiting--
 	q.inFlight++
+	q.lanes += lanesOf(r)
+	if q.waiting+q.inFlight > shallowDepth && r.Kind == Transfer {
+		q.deepAt = now
+	}
 	q.booked += r.estimate
 
-	q.account.dispatch(now, r, t < spare || !d.takeSpare(now, q, r.estimate))
+	rationed := t != guaranteed && d.takeRation(now, q, r.estimate)
+	q.account.dispatch(now, r, t != spare || !rationed)
 	d.lastUsed[t], d.unservedSince[t] = max(d.lastUsed[t], q.used[t]), now
 	if t == spare {
 		q.used[t] += r.price

@@ -11,6 +11,9 @@ const (
 	laneBytes = 128 << 10
 	// laggerThreshold is the lag at which a volume gets a quiet device to catch up on.
 	laggerThreshold = 2 * maxTransitDebt
+	// A guaranteed volume that makes room for it looks again after roomPoll, and waits roomTime at most.
+	roomPoll = 2 * time.Millisecond
+	roomTime = SlotLength / 2
 )
 
 func lanesOf(r *Request) int {
@@ -19,6 +22,8 @@ func lanesOf(r *Request) int {
 	}
 	return 1 + int(r.Size/laneBytes)
 }
+
+func (d *Device) sharedDepth() int { return d.traits.Depth + d.traits.Depth/2 + 1 }
 
 // nextOnLane schedules a device that serves many requests at once and pays nothing to switch.
 func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
@@ -30,7 +35,7 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 		return nil, d.nextWake(0)
 	}
 	// A guaranteed volume that is behind always has a request on the device, however full that is.
-	if d.shared(now) && d.inFlight > d.traits.Depth+d.traits.Depth/2 && (t != guaranteed || q.inFlight > 0) {
+	if d.shared(now) && d.inFlight >= d.sharedDepth() && (t != guaranteed || q.inFlight > 0) {
 		return nil, d.nextWake(0)
 	}
 	// Going first is not enough for a volume that waits for each reply: it also queues inside
@@ -42,6 +47,16 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 		return nil, d.nextWake(l.awaitedUntil())
 	}
 	return d.dispatch(now, q, t), 0
+}
+
+// makesRoom reports whether q, which is guaranteed and behind, leaves the device to the lagger. A deep
+// queue can do that for a while, since it catches up quickly; it is then left to do so.
+func (d *Device) makesRoom(now time.Duration, q *Queue, lag time.Duration) bool {
+	if q.catchingUp = lag >= roomTime || q.catchingUp && lag > roomPoll; q.catchingUp {
+		return false
+	}
+	l := d.lagging(now)
+	return l != nil && l.admission.Guaranteed && l.shallow(now) && !q.shallow(now) && q.lanes+lanesOf(q.head()) > d.lanesBeside
 }
 
 // outranks reports whether q, which is behind, ranks before other, which is in tier t.
@@ -76,11 +91,19 @@ func (d *Device) noteLag(now time.Duration, q *Queue) {
 			d.lagger = nil
 		}
 	case lag > laggerThreshold && d.lagger != q:
-		if l := d.lagging(now); l == nil || q.outranks(l, l.dueTier()) {
+		if l := d.lagging(now); l == nil || q.lagsWorse(now, l) {
 			d.lagger = q
 		}
 	}
 	if d.lagger == q { // half of the lanes at first, and fewer for as long as that does not help
 		d.lanesBeside = max(int((d.traits.Parallelism+0.5)/2*float64(laggerThreshold)/float64(max(lag, laggerThreshold))), 1)
 	}
+}
+
+// lagsWorse reports whether q should take l's place as the lagger.
+func (q *Queue) lagsWorse(now time.Duration, l *Queue) bool {
+	if q.admission.Guaranteed && l.admission.Guaranteed && q.shallow(now) != l.shallow(now) {
+		return q.shallow(now)
+	}
+	return q.outranks(l, l.dueTier())
 }

@@ -28,32 +28,34 @@ const (
 func (d *Device) classify(now time.Duration, q *Queue) {
 	a := q.account
 	lag := a.lag(now)
-	t := q.dueTier()
+	t, wakeAt := q.dueTier(), now
 	switch {
-	case q.waiting == 0:
+	case q.waiting == 0 || d.hasEnoughInFlight(now, q, lag):
 		q.byTier.leave()
 		q.byWake.leave()
-		return
-	case a.bestEffort.Load() && d.ration.holds(now) && now < q.spareAt:
-		d.wake.put(&q.byWake, q.spareAt)
-		q.byTier.leave()
 		return
 	case a.bestEffort.Load():
 		t = bestEffort
+	case lag < 0:
+		t, wakeAt = spare, now-lag
+	}
+	held := t == spare && a.strict.Load()
+	if !held && t != guaranteed && d.ration.binds(now, q) && now < q.rationAt {
+		if held = true; t != spare || q.rationAt < wakeAt {
+			wakeAt = q.rationAt
+		}
+	}
+	if t == guaranteed && d.makesRoom(now, q, lag) {
+		held, wakeAt = true, now+roomPoll
+	}
+	if held || t == spare {
+		d.wake.put(&q.byWake, wakeAt)
+	} else {
 		q.byWake.leave()
-	case lag >= 0:
-		q.byWake.leave()
-	case a.strict.Load():
-		d.wake.put(&q.byWake, now-lag)
+	}
+	if held {
 		q.byTier.leave()
 		return
-	case d.ration.holds(now) && now < q.spareAt:
-		d.wake.put(&q.byWake, min(now-lag, q.spareAt))
-		q.byTier.leave()
-		return
-	default:
-		d.wake.put(&q.byWake, now-lag)
-		t = spare
 	}
 	if len(d.tiers[t]) == 0 {
 		d.unservedSince[t] = now

@@ -28,20 +28,22 @@ type Queue struct {
 	foreground, background fifo
 	passed                 int // foreground requests since the last background one
 	waiting, inFlight      int
-	syncing                int
+	syncing, lanes         int           // of those in flight
+	deepAt                 time.Duration // when it last had more than shallowDepth transfers
 	booked                 time.Duration // the estimates of the requests in flight
 
 	// The queue is in a tier's heap while it has waiting requests, and in the device's wake heap
-	// too while its clock is ahead.
+	// too while its clock is ahead or it waits for its ration.
 	byTier, byWake position
 	used           [tierCount]time.Duration // service received in each tier; the least goes first
 
 	end int64 // of its last transfer
 	run int   // transfers in a row that began where the one before ended
 
-	spareAt   time.Duration // before which it gets no spare time
-	judgedAt  time.Duration // when the ration last went by it
-	judgedLag time.Duration
+	catchingUp bool          // after it has made room for another
+	rationAt   time.Duration // before which it gets nothing that is not guaranteed
+	judgedAt   time.Duration // when the ration last went by it
+	judgedLag  time.Duration
 
 	idleSince time.Duration
 	pauses    [5]time.Duration // the latest times from running dry to the next request
@@ -85,6 +87,9 @@ func (q *Queue) dueTier() tier {
 	}
 	return overcommitted
 }
+
+// shallow reports whether its program waits for each reply.
+func (q *Queue) shallow(now time.Duration) bool { return q.deepAt == 0 || now-q.deepAt > depthMemory }
 
 func (q *Queue) notePause(pause time.Duration) {
 	q.lastPause = (q.lastPause + 1) % len(q.pauses)

@@ -32,6 +32,8 @@ type Work struct {
 	learn.Request
 	Kind    Kind
 	Purpose Purpose
+	// Reshapes says that a Sync covers a new name or length.
+	Reshapes bool
 	// Background work has no program waiting for it, and lets the queue's other work pass.
 	Background bool
 }
@@ -41,6 +43,8 @@ type Request struct {
 	Work
 	// Owner is the shell's own; the scheduler never looks at it.
 	Owner any
+	// EmptiesCache is set on a write that is to be followed, in its turn, by a flush of the drive's cache.
+	EmptiesCache bool
 
 	queue      *Queue
 	next, prev *Request
@@ -51,6 +55,7 @@ type Request struct {
 	start      time.Duration
 	price      time.Duration // on the reference
 	estimate   time.Duration // on this device
+	finishedAt time.Duration // ration.finished at its arrival
 	billedAt   time.Duration // Device.billed at dispatch
 }
 

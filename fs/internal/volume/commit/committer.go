@@ -22,7 +22,10 @@ import (
 )
 
 const (
-	interval = time.Second
+	// An operation is committed within interval. A record that was only touched can wait as long as the data
+	// whose times it has: each commit empties a drive's cache, and holds up all who use that drive.
+	interval      = time.Second
+	touchInterval = 30 * time.Second
 	// A batch must fit one transaction. At half of these it is committed; at the whole, changes wait.
 	maxBatchChanges = 12000
 	maxBatchBytes   = 1 << 20
@@ -62,9 +65,9 @@ type Committer struct {
 	// These are positions in the change log.
 	lastOperation, syncedTo, committedTo atomic.Uint64
 
-	armed   atomic.Bool // a commit is due within interval
-	warned  atomic.Bool // of trouble with the change log
-	problem atomic.Pointer[string]
+	armed, armedByTouch atomic.Bool // a commit is due within interval, or touchInterval
+	warned              atomic.Bool // of trouble with the change log
+	problem             atomic.Pointer[string]
 
 	// writing is held for the whole of a commit, its turn included. It guards sealed.
 	writing sync.Mutex
@@ -126,10 +129,12 @@ func (k *Committer) Problem() string {
 	return ""
 }
 
-func (k *Committer) commitSoon() {
-	if !k.armed.Load() && k.armed.CompareAndSwap(false, true) {
-		k.after(interval, func() {
-			k.armed.Store(false)
+func (k *Committer) commitSoon() { k.commitAfter(interval, &k.armed) }
+
+func (k *Committer) commitAfter(wait time.Duration, armed *atomic.Bool) {
+	if !armed.Load() && armed.CompareAndSwap(false, true) {
+		k.after(wait, func() {
+			armed.Store(false)
 			k.commits.request(false)
 		})
 	}

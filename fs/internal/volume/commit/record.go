@@ -65,7 +65,7 @@ func (k *Committer) Touch(r *Record) {
 	r.touched, r.batch = true, k.open
 	k.touched = append(k.touched, r)
 	k.queue.Unlock()
-	k.commitSoon()
+	k.commitAfter(touchInterval, &k.armedByTouch)
 }
 
 // Log logs r, which is not locked, if it is marked Unlogged.

@@ -58,13 +58,13 @@ func (v owner) Totals() meta.Counters {
 func (v owner) Pay(changes int, sync bool) (done func()) {
 	work := metadataWork(changes, 0)
 	if work.Purpose = qos.Extra; sync {
-		work.Kind, work.Purpose = qos.Sync, qos.Asked
+		work = qos.Work{Kind: qos.Sync, Reshapes: true}
 	}
 	return v.useStateFolder(work)
 }
 
 func (v owner) PayLog(sync bool) (done func()) {
-	work := qos.Work{Kind: qos.Sync}
+	work := qos.Work{Kind: qos.Sync, Reshapes: true}
 	if !sync {
 		work.Purpose = qos.Overhead
 	}

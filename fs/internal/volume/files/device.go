@@ -48,7 +48,9 @@ func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inli
 	return func() {
 		if granted || s.waitForTurn(c) == nil {
 			defer s.leave(c, r.Work)
-			s.writeOut(r.Pieces)
+			if s.writeOut(r.Pieces); c.Turn.EmptiesCache() {
+				s.emptyCache(r.Files()...)
+			}
 		}
 	}, granted && (last || s.disk.Instant())
 }
@@ -94,29 +96,38 @@ func (s device) Streams(forced bool) bool {
 	return !d.Removed.Load() && d.Real() && writebehind.Fast(d.Traits) && (forced || !s.set.settings.Load().Strict && !d.Gate.Load().Shared)
 }
 
-// EmptyCache does so only while there is time to spare. It keeps a failure for the next fsync of each
-// stream, and holds those back until it knows.
+// EmptyCache does so only while there is time to spare.
 func (s device) EmptyCache(streams []*File) {
 	if s.set.settings.Load().Strict || s.set.Account.Usage().Lag > 0 {
 		return
 	}
 	// The turn fails only when the backing is lost or the volume closes, which see to the files themselves.
 	_ = s.inTurn(task.Daemon(), s.queue, qos.Work{Kind: qos.DataSync, Purpose: qos.Extra, Background: true}, func() error {
-		slices.SortFunc(streams, byNumber) // a file that has moved can be among another site's streams too
-		for _, f := range streams {
-			f.syncing.RLock()
-			defer f.syncing.RUnlock()
-		}
-		err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice())
-		if !errors.Is(err, syscall.EIO) && !full(err) {
-			return nil // any other error is of reaching the device, and says nothing about the data
-		}
-		s.set.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
-		for _, f := range streams {
-			if f.currentSite() == s.site {
-				f.fail(err)
-			}
-		}
+		s.emptyCache(streams...)
 		return nil
 	})
+}
+
+// emptyCache flushes the drive's cache behind some files' writes. It keeps a failure for the next fsync of
+// each, and holds those back until it knows.
+func (s *site) emptyCache(files ...*File) {
+	if !s.disk.Real() {
+		return
+	}
+	slices.SortFunc(files, byNumber) // a file that has moved can be among another site's too
+	files = slices.Compact(files)
+	for _, f := range files {
+		f.syncing.RLock()
+		defer f.syncing.RUnlock()
+	}
+	err := errors.Join(step.Reach("device.flush"), s.disk.Dir.FlushDevice())
+	if !errors.Is(err, syscall.EIO) && !full(err) {
+		return // any other error is of reaching the device, and says nothing about the data
+	}
+	s.set.log.Error("cannot empty a device's cache", "backing", s.disk.Name, "error", err)
+	for _, f := range files {
+		if f.currentSite() == s {
+			f.fail(err)
+		}
+	}
 }

@@ -30,7 +30,7 @@ func (f *File) Fsync(c *task.Caller, handle uint64, dataOnly bool) error {
 	record := f.set.commits.SyncRecord(&f.Record, dataOnly, hadData)
 	work := qos.Work{Kind: qos.Sync}
 	f.Lock()
-	if dataOnly && !f.grown {
+	if work.Reshapes = f.grown; dataOnly && !f.grown {
 		work.Kind = qos.DataSync
 	}
 	f.Unlock()

@@ -64,5 +64,11 @@ func (m *mover) inTurn(c *task.Caller, s *site, own bool, op learn.Op, r extent.
 	work := m.file.workLocked(op, r)
 	m.file.Unlock()
 	work.Purpose = qos.Extra
-	return s.inTurn(c, queue, work, do)
+	return s.inTurn(c, queue, work, func() error {
+		err := do()
+		if err == nil && c.Turn.EmptiesCache() && s.disk.Real() {
+			err = s.disk.Dir.FlushDevice()
+		}
+		return err
+	})
 }

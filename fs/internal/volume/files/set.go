@@ -28,6 +28,7 @@ type Host struct {
 	Disks func() []*disk.Disk
 	// MaxDataFiles is about how many data files may be open at once.
 	MaxDataFiles int64
+	Cores        qos.Cores
 
 	nodes, dataFiles atomic.Int64
 	active           atomic.Bool
@@ -111,6 +112,12 @@ func (v *Set) Configure(s Settings) {
 			}
 		}
 	}
+}
+
+// BeginCall precedes each request that a program waits for.
+func (v *Set) BeginCall() qos.Call {
+	v.host.NoteActivity()
+	return v.host.Cores.Begin(v.Account)
 }
 
 func (v *Set) home() *site { return v.site(v.settings.Load().Home) }

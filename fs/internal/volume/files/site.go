@@ -84,7 +84,7 @@ func (s *site) enter(c *task.Caller, q *qos.Queue, w qos.Work) error {
 		return syscall.EIO
 	}
 	s.set.host.NoteActivity()
-	if !c.Turn.Ask(q, w) {
+	if c.Waited = true; !c.Turn.Ask(q, w) {
 		return s.waitForTurn(c)
 	}
 	if !s.disk.Instant() {

@@ -34,6 +34,7 @@ type Caller struct {
 	Program
 	UID, GID uint32 // known only when it makes a file
 	Turn     qos.Turn
+	Waited   bool // for a turn or anything else, since its maker last cleared this
 
 	checkAt    time.Time // when a wait next looks whether the caller has gone
 	checkEvery time.Duration

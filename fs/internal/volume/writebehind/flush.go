@@ -32,6 +32,14 @@ type Run[F File] struct {
 	Work   qos.Work
 }
 
+// Files lists the file of each piece.
+func (r *Run[F]) Files() (files []F) {
+	for _, p := range r.Pieces {
+		files = append(files, p.File)
+	}
+	return files
+}
+
 // flush writes out, in one ascending pass over each, what the files have dirty. If the caller
 // goes away, it starts no more, and what it has started finishes by itself.
 func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], background bool) error {

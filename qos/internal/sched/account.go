@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// SlotLength is the reference time that one slot serves, and the most that a clock leads by.
+	// SlotLength is the reference time that one slot serves, and the most that spare time has a clock lead by.
 	SlotLength = 80 * time.Millisecond
 	// maxDebt bounds a clock's lag, so that an overload is not followed by a long monopoly.
 	maxDebt = time.Second
@@ -43,12 +43,17 @@ type Account struct {
 	stream    *learn.Stream
 
 	// Devices use these without the lock.
-	clock      atomic.Int64
+	clock atomic.Int64
+	// Background work goes by a second clock, which all work advances, so that it holds up no program. That
+	// is unless a writer waits for it, or the volume is strict.
+	backClock  atomic.Int64
+	oneClock   atomic.Bool
 	strict     atomic.Bool
 	bestEffort atomic.Bool
 	guarantees atomic.Int32 // its queues that are guaranteed
 
 	outstanding      int // requests waiting or in service, and holds
+	background       int // of those, the requests that are
 	transfers, syncs int // the outstanding ones of these kinds
 	awaited          int // calls, holds, and outstanding requests that a program waits for
 	throttled        int // holds for want of room in the cache
@@ -104,6 +109,8 @@ func SetPromise(a *Account, now time.Duration, reference *learn.Model, strict bo
 	a.strict.Store(strict && reference != nil)
 	a.bestEffort.Store(reference == nil)
 	a.clock.Store(int64(now))
+	a.backClock.Store(int64(now))
+	a.oneClock.Store(a.strict.Load() || a.throttled > 0)
 }
 
 // Hold counts one more, or for -1 one fewer, of the waits of its program on something other than a
@@ -114,6 +121,7 @@ func Hold(a *Account, now time.Duration, n int, throttled bool) {
 	a.outstanding += n
 	if a.awaited += n; throttled {
 		a.throttled += n
+		a.oneClock.Store(a.strict.Load() || a.throttled > 0)
 	}
 	a.mu.Unlock()
 }
@@ -157,7 +165,7 @@ func Deliver(a *Account, bytes int64) {
 func Charge(a *Account, now time.Duration, w Work) {
 	a.mu.Lock()
 	a.advanceLocked(now)
-	a.chargeLocked(now, w, true)
+	a.chargeLocked(now, w, SlotLength)
 	a.mu.Unlock()
 }
 
@@ -175,6 +183,14 @@ func UsageOf(a *Account, now time.Duration) Usage {
 
 func (a *Account) lag(now time.Duration) time.Duration { return now - time.Duration(a.clock.Load()) }
 
+// backLag is lag for background work.
+func (a *Account) backLag(now time.Duration) time.Duration {
+	if a.oneClock.Load() {
+		return a.lag(now)
+	}
+	return now - time.Duration(a.backClock.Load())
+}
+
 // advanceLocked brings the clock up to now. Devices read the time before they take their own
 // lock, so now may be slightly in the past.
 func (a *Account) advanceLocked(now time.Duration) {
@@ -189,6 +205,8 @@ func (a *Account) advanceLocked(now time.Duration) {
 	}
 	if a.outstanding > 0 {
 		a.usage.Backlogged += elapsed
+	}
+	if a.outstanding > a.background || a.outstanding > 0 && a.oneClock.Load() {
 		if excess := lag + elapsed - maxDebt; excess > 0 && a.reference != nil {
 			a.usage.Forgiven += excess
 			a.clock.Store(int64(now - maxDebt))
@@ -224,7 +242,9 @@ func (a *Account) countWaitLocked(elapsed time.Duration) {
 }
 
 func (a *Account) countLocked(w Work, n int) {
-	if a.outstanding += n; w.Purpose == Asked && !w.Background {
+	if a.outstanding += n; w.Background {
+		a.background += n
+	} else if w.Purpose == Asked {
 		a.awaited += n
 	}
 	switch {
@@ -244,8 +264,8 @@ func (a *Account) countWaiting(now time.Duration, r *Request, n int) {
 	a.mu.Unlock()
 }
 
-// dispatch starts r. One that is not clocked is a gift, which leaves the clock where it is.
-func (a *Account) dispatch(now time.Duration, r *Request, clocked bool) {
+// dispatch starts r, and advances the clock to lead by maxLead at most.
+func (a *Account) dispatch(now time.Duration, r *Request, maxLead time.Duration) {
 	a.mu.Lock()
 	a.advanceLocked(now)
 	a.usage.Waiting--
@@ -254,7 +274,7 @@ func (a *Account) dispatch(now time.Duration, r *Request, clocked bool) {
 		a.depth, a.depthSeen = a.transfers, now
 	}
 	r.depth = a.transfers
-	r.price = a.chargeLocked(now, r.Work, clocked)
+	r.price = a.chargeLocked(now, r.Work, maxLead)
 	a.mu.Unlock()
 }
 
@@ -275,7 +295,7 @@ func (a *Account) complete(now time.Duration, r *Request) {
 }
 
 // chargeLocked advances the clock by the work's time on the reference, and returns that time.
-func (a *Account) chargeLocked(now time.Duration, w Work, clocked bool) time.Duration {
+func (a *Account) chargeLocked(now time.Duration, w Work, maxLead time.Duration) time.Duration {
 	if a.reference == nil || w.Purpose == Overhead {
 		return 0
 	}
@@ -297,18 +317,16 @@ func (a *Account) chargeLocked(now time.Duration, w Work, clocked bool) time.Dur
 	if a.usage.Reference += price; w.Purpose == Asked && (!w.Background || a.cache.add(w.Size, price) || a.strict.Load()) {
 		a.usage.Asked += price
 	}
-	if !clocked {
-		return price
-	}
-
-	clock := time.Duration(a.clock.Load())
-	next := clock + price
-	if !a.strict.Load() {
-		if next -= price / margin; clock > now {
-			next = max(clock, min(next, now+SlotLength)) // spare time is never held against a volume
+	advance := func(clock *atomic.Int64, from time.Duration) {
+		next := from + price
+		if !a.strict.Load() {
+			next = max(from, min(next-price/margin, now+maxLead))
 		}
+		clock.Store(int64(next))
 	}
-	a.clock.Store(int64(next))
+	if advance(&a.backClock, max(time.Duration(a.backClock.Load()), now-SlotLength)); !w.Background || a.oneClock.Load() {
+		advance(&a.clock, time.Duration(a.clock.Load()))
+	}
 	return price
 }
 

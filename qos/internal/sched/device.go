@@ -79,7 +79,7 @@ func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
 	q.list(r).push(r)
 	q.waiting++
 	d.waiting++
-	if q.waiting == 1 {
+	if q.list(r).head == r {
 		d.classify(now, q)
 	}
 }
@@ -201,8 +201,14 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	}
 	q.booked += r.estimate
 
-	rationed := t != guaranteed && d.takeRation(now, q, r.estimate)
-	q.account.dispatch(now, r, t != spare || !rationed)
+	switch rationed := t != guaranteed && d.takeRation(now, q, r.estimate); {
+	case t != spare:
+		q.account.dispatch(now, r, time.Hour)
+	case rationed: // it comes on top of the promise
+		q.account.dispatch(now, r, 0)
+	default: // spare time is held against a volume for one slot at most
+		q.account.dispatch(now, r, SlotLength)
+	}
 	d.lastUsed[t], d.unservedSince[t] = max(d.lastUsed[t], q.used[t]), now
 	if t == spare {
 		q.used[t] += r.price

@@ -27,7 +27,8 @@ const (
 // classify puts q in the tier that it belongs to now.
 func (d *Device) classify(now time.Duration, q *Queue) {
 	a := q.account
-	lag := a.lag(now)
+	lag := q.lag(now)
+	q.backDue = lag < 0 || a.backLag(now) >= 0 // in spare time no clock counts
 	t, wakeAt := q.dueTier(), now
 	switch {
 	case q.waiting == 0 || d.hasEnoughInFlight(now, q, lag):
@@ -84,7 +85,7 @@ func (d *Device) pick(now time.Duration) (q *Queue, t tier, starved bool) {
 	}
 	for _, t := range [...]tier{guaranteed, overcommitted} {
 		for q := d.tiers[t].top(); q != nil; q = d.tiers[t].top() {
-			if q.account.lag(now) >= 0 {
+			if q.lag(now) >= 0 {
 				return q, t, false
 			}
 			d.classify(now, q) // another device has served the account meanwhile

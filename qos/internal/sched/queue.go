@@ -26,7 +26,8 @@ type Queue struct {
 	admission Admission
 
 	foreground, background fifo
-	passed                 int // foreground requests since the last background one
+	backDue                bool // when it was last classified
+	passed                 int  // foreground requests since the last background one
 	waiting, inFlight      int
 	syncing, lanes         int           // of those in flight
 	deepAt                 time.Duration // when it last had more than shallowDepth transfers
@@ -74,10 +75,18 @@ func (q *Queue) list(r *Request) *fifo {
 
 // head is the request that goes next, or nil.
 func (q *Queue) head() *Request {
-	if q.foreground.head == nil || q.background.head != nil && q.passed >= foregroundRun {
+	if q.foreground.head == nil || q.background.head != nil && q.passed >= foregroundRun && q.backDue {
 		return q.background.head
 	}
 	return q.foreground.head
+}
+
+// lag goes by the clock of the work that waits.
+func (q *Queue) lag(now time.Duration) time.Duration {
+	if q.foreground.head == nil && q.background.head != nil {
+		return q.account.backLag(now)
+	}
+	return q.account.lag(now)
 }
 
 // dueTier is the tier in which the queue stands when its clock is behind.

@@ -147,7 +147,7 @@ func (d *Device) hasRoom(now time.Duration, q *Queue, t tier, elapsed time.Durat
 	}
 	budget := aloneBooking
 	if d.shared(now) {
-		if budget = maxSlotTime - elapsed; t >= spare {
+		if budget = maxSlotTime - elapsed; t >= spare || r.Background {
 			budget = min(budget, spareBooking)
 		}
 	}

@@ -91,7 +91,7 @@ func (f *File) fetch(rd *reader) {
 		r := extent.Range{Start: rd.fetched.End, End: min(rd.fetched.End+min(s.disk.RunBytes(), buffer.MaxBytes), rd.wanted)}
 		passed := extent.Range{Start: rd.fetched.Start, End: max(min(rd.run.End, rd.fetched.End)-buffer.MaxBytes, rd.fetched.Start)}
 		work := f.workLocked(learn.Read, r)
-		work.Purpose, work.Background, rd.fetched.Start = qos.Extra, true, passed.End
+		work.Purpose, rd.fetched.Start = qos.Extra, passed.End
 		f.Unlock()
 		err = s.inTurn(c, s.queue, work, func() error { return f.fetchRange(s, scratch.Bytes[:r.Len()], r, passed) })
 		if f.Lock(); err == nil {

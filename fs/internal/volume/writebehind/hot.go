@@ -57,12 +57,15 @@ func (w *Queue[F]) mergesSoon(f *dirtyFile[F], now time.Time) bool {
 	return f.span() > 0 && w.fitsWhileHot(f) && rate*hotTime.Seconds() >= hotCover*float64(f.span())
 }
 
-// staysHotLocked is asked when f falls due.
-func (w *Queue[F]) staysHotLocked(f *dirtyFile[F], now time.Time) bool {
-	if f.hot && !w.mergesSoon(f, now) {
-		w.coolLocked(f)
+// cool follows the flushing of some files.
+func (w *Queue[F]) cool(files []*dirtyFile[F]) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, f := range files {
+		if f.hot && !w.mergesSoon(f, w.now()) {
+			w.coolLocked(f)
+		}
 	}
-	return f.hot
 }
 
 func (w *Queue[F]) coolLocked(f *dirtyFile[F]) {

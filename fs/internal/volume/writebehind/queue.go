@@ -239,6 +239,7 @@ func (w *Queue[F]) flushInBackground() {
 	c := task.Daemon()
 	for files := w.takeDue(); len(files) > 0; files = w.takeDue() {
 		_ = w.flush(c, files, true) // it fails only when the volume closes, which syncs everything
+		w.cool(files)
 		w.emptyCacheBehind(files)
 		w.retire(files...)
 	}
@@ -254,7 +255,7 @@ func (w *Queue[F]) takeDue() []*dirtyFile[F] {
 	for len(w.order) > 0 && len(files) < batch && !w.tasks.Closing() && (pressed || now.Sub(w.order[0].since) > flushAge-slack) {
 		f := w.order[0]
 		w.order[0], w.order = nil, w.order[1:]
-		if f.queued = false; !pressed && w.staysHotLocked(f, now) {
+		if f.queued = false; !pressed && f.hot && w.mergesSoon(f, now) {
 			w.enqueueLocked(f)
 			continue
 		}

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,6 +16,31 @@ func (d *Dir) RemoveVolume(volume uint32) error {
 		return err
 	}
 	return d.withRoot(func(fd int) error { return syncPath(path.Join(fdPath(fd), volumesName)) })
+}
+
+// EmptyVolume deletes a volume's data files a few at a time, each few within a call of inTurn. That lasts for
+// about the given time, and includes making their removal durable. [Dir.RemoveVolume] deletes the rest.
+func (d *Dir) EmptyVolume(volume uint32, each time.Duration, inTurn func(func() error) error) error {
+	shards, err := d.entries(volumePath(volume))
+	for i := 0; i < len(shards) && err == nil; i++ {
+		if !shards[i].IsDir() {
+			continue
+		}
+		shard := path.Join(volumePath(volume), shards[i].Name())
+		var files []fs.DirEntry
+		err = inTurn(func() (err error) { files, err = d.entries(shard); return err })
+		for len(files) > 0 && err == nil {
+			err = inTurn(func() error {
+				for start := time.Now(); len(files) > 0 && time.Since(start) < each; files = files[1:] {
+					if err := d.removeTree(path.Join(shard, files[0].Name())); err != nil {
+						return err
+					}
+				}
+				return d.withRoot(func(fd int) error { return syncPath(path.Join(fdPath(fd), shard)) })
+			})
+		}
+	}
+	return err
 }
 
 // Destroy deletes all that vsdfs keeps in the directory, except for lost+found.

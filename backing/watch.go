@@ -39,6 +39,13 @@ func (w *callWatch) begin() uint32 {
 	}
 }
 
+// count is begin for a call that holds no thread.
+func (w *callWatch) count() uint32 {
+	group := w.current.Load()
+	w.groups[group].Add(1)
+	return group
+}
+
 func (w *callWatch) end(group uint32) { w.groups[group].Add(-1) }
 
 // note counts err if it tells of a failing device, and returns it.

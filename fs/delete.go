@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/meta"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/commit"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
@@ -86,18 +87,28 @@ func (s *Store) purge() {
 }
 
 func (s *Store) purgeVolume(id uint32) error {
-	if err := s.db.DeleteAll(meta.Keys(id).Prefix()); err != nil {
+	if err := s.db.DeleteAll(meta.Keys(id).Prefix(), s.inSpareTime); err != nil {
 		return err
 	}
 	_ = os.Remove(commit.LogPath(s.db, id)) // nothing refers to it
 	err := inParallel(*s.backings.Load(), func(b *backingEntry) error {
 		b.disk.NoteCommit(s.db.Commits())
-		return s.withinReason(b, func() error { return b.disk.Dir.RemoveVolume(id) })
+		return s.withinReason(b, func() error { return b.disk.RemoveVolume(id) })
 	})
 	if err != nil {
 		return err
 	}
 	return s.db.Write(meta.Change{Key: meta.IDKey(meta.DeletedPrefix, id), Delete: true})
+}
+
+// inSpareTime does a write to the state folder in a best-effort turn, if that lies on a scheduled device.
+func (s *Store) inSpareTime(write func() error) error {
+	for _, d := range s.host.Disks() {
+		if d.HoldsState && d.Condition().Health == disk.OK {
+			return d.InSpareTime(write)
+		}
+	}
+	return write()
 }
 
 // RemoveBacking takes a backing out of service and empties its directory. It fails with ErrInUse

@@ -46,7 +46,11 @@ func (g *Gate) grantLocked(at time.Duration, own *Turn) {
 			return
 		}
 		t := r.Owner.(*Turn)
-		if t.granted = true; t != own {
+		switch t.granted = true; {
+		case t == own:
+		case t.then != nil:
+			t.then()
+		default:
 			t.ready <- struct{}{}
 		}
 	}
@@ -92,3 +96,6 @@ func (q *Queue) Totals() Totals {
 	defer q.gate.mu.Unlock()
 	return q.core.Totals
 }
+
+// Deep reports whether the queue's program keeps many requests outstanding.
+func (q *Queue) Deep() bool { return q.core.Deep() }

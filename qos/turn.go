@@ -19,13 +19,18 @@ type Turn struct {
 	gate    *Gate
 	granted bool // under gate.mu
 	ready   chan struct{}
+	then    func() // under gate.mu; if not nil, it is called instead of a send to ready
 }
 
 // Ask queues for a turn and reports whether it was granted at once, which touches no timer,
 // channel or heap. If not, call Wait.
-func (t *Turn) Ask(q *Queue, w Work) (granted bool) {
+func (t *Turn) Ask(q *Queue, w Work) (granted bool) { return t.AskThen(q, w, nil) }
+
+// AskThen is Ask with no goroutine to wait: a turn that is not granted at once has then called when it is.
+// That must not block, nor use the gate.
+func (t *Turn) AskThen(q *Queue, w Work, then func()) (granted bool) {
 	g := q.gate
-	t.gate, t.granted = g, false
+	t.gate, t.granted, t.then = g, false, then
 	t.request.Work, t.request.Owner = w, t
 	g.mu.Lock()
 	at := now()
@@ -36,6 +41,14 @@ func (t *Turn) Ask(q *Queue, w Work) (granted bool) {
 	}
 	g.mu.Unlock()
 	return granted
+}
+
+// TakeBack reports whether it has kept the function of AskThen from being called. If so, call Wait.
+func (t *Turn) TakeBack() bool {
+	t.gate.mu.Lock()
+	defer t.gate.mu.Unlock()
+	t.then = nil
+	return !t.granted
 }
 
 // Wait blocks until the turn is granted. During a long wait it asks giveUp now and then; once

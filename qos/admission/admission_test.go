@@ -12,7 +12,7 @@ import (
 )
 
 func claim(volume string, share float64) demand {
-	return demand{Claim{volume, "disk"}, "sda", share}
+	return demand{Claim{volume, "disk"}, "sda", share, 0}
 }
 
 func guaranteed(b *Book) string {

@@ -37,21 +37,25 @@ type Standing struct {
 }
 
 // A Book holds the outcome of all claims at one moment. It is not changed once it is shared.
-// A new one needs only the Granted of the last, if there was one.
+// A new one needs only Cores, and the Granted of the last if there was one.
 type Book struct {
+	Cores     int     // that the host has; 0 if they are not to count
 	Granted   []Claim // oldest first
 	Standings map[Claim]Standing
 
-	volumes     []Volume
-	corrections map[string]float64 // by backing: the factor on its shares
-	tenancies   []*tenancy
+	volumes       []Volume
+	corrections   map[string]float64 // by backing: the factor on its shares
+	tenancies     []*tenancy
+	coreGrants    map[string]coreGrant // by volume
+	coresPromised float64
 }
 
 // A demand is a claim with the worst-case share of its device that it needs.
 type demand struct {
 	Claim
-	device string
-	share  float64
+	device    string
+	share     float64
+	coreShare float64 // of all the host's cores, for the whole volume
 }
 
 // A tenancy gathers one volume's demands on one device. The volume's work is spread
@@ -61,6 +65,12 @@ type tenancy struct {
 	share          float64
 	demands        []demand
 	granted        bool
+}
+
+// A coreGrant is a volume's share of the cores, which it gets with its first grant on any device.
+type coreGrant struct {
+	share      float64
+	guaranteed bool
 }
 
 // Next returns the book for the host as it is now. The claims in giveUp lose their grants, and
@@ -76,26 +86,33 @@ func (b *Book) Next(backings []Backing, volumes []Volume, giveUp ...Claim) *Book
 	for _, v := range volumes {
 		for _, name := range v.Backings {
 			if backing, ok := byName[name]; ok && v.Reference != nil {
-				d := demand{Claim{v.Name, name}, backing.Device, Share(v.Reference, backing.Model) * corrections[name]}
+				d := demand{Claim{v.Name, name}, backing.Device, Share(v.Reference, backing.Model) * corrections[name], b.coreShare(v.Reference)}
 				byOvercommit[v.Overcommit] = append(byOvercommit[v.Overcommit], d)
 			}
 		}
 	}
 	kept := slices.DeleteFunc(slices.Clone(b.Granted), func(c Claim) bool { return slices.Contains(giveUp, c) })
 	next := decide(kept, append(byOvercommit[false], byOvercommit[true]...))
-	next.volumes, next.corrections = volumes, corrections
+	next.Cores, next.volumes, next.corrections = b.Cores, volumes, corrections
 	return next
+}
+
+func (b *Book) coreShare(reference *learn.Model) float64 {
+	if b.Cores == 0 {
+		return 0
+	}
+	return Cores(reference) / float64(b.Cores)
 }
 
 // decide renews the earlier grants that are still demanded, then grants the
 // other demands, in the order given, wherever they fit.
 func decide(earlier []Claim, demands []demand) *Book {
-	book := &Book{Standings: make(map[Claim]Standing, len(demands))}
+	book := &Book{Standings: make(map[Claim]Standing, len(demands)), coreGrants: map[string]coreGrant{}}
 	byClaim := book.gather(demands)
 	promised := make(map[string]float64)
 	grant := func(t *tenancy) {
 		// The oldest grant stays first in line however slow the device: no one gains by its lapse.
-		guaranteed := promised[t.device] == 0 || Fits(promised[t.device], t.share)
+		guaranteed := book.grantCores(t) && (promised[t.device] == 0 || Fits(promised[t.device], t.share))
 		promised[t.device] += t.share
 		t.granted = true
 		for _, d := range t.demands {
@@ -109,11 +126,22 @@ func decide(earlier []Claim, demands []demand) *Book {
 		}
 	}
 	for _, t := range book.tenancies {
-		if !t.granted && Fits(promised[t.device], t.share) {
+		_, hasCores := book.coreGrants[t.volume]
+		if !t.granted && Fits(promised[t.device], t.share) && (hasCores || Fits(book.coresPromised, t.demands[0].coreShare)) {
 			grant(t)
 		}
 	}
 	return book
+}
+
+func (b *Book) grantCores(t *tenancy) (guaranteed bool) {
+	g, has := b.coreGrants[t.volume]
+	if !has {
+		share := t.demands[0].coreShare
+		g = coreGrant{share, Fits(b.coresPromised, share)}
+		b.coreGrants[t.volume], b.coresPromised = g, b.coresPromised+share
+	}
+	return g.guaranteed
 }
 
 func (b *Book) gather(demands []demand) map[Claim]*tenancy {

@@ -21,8 +21,11 @@ type Offer struct {
 	FreeBytes  int64   // the most that a move can put there, since a quota reserves no space
 	RoomBytes  int64   // FreeBytes less the unused quotas of the other volumes whose home it is
 	RandomRead time.Duration
+	// CoreShare and CoresPromised are Share and Promised for all the host's cores.
+	CoreShare, CoresPromised float64
 
-	held Standing
+	held      Standing
+	heldCores float64
 }
 
 // Offer says what a backing has left for a volume, new or not, if it had the given reference.
@@ -33,6 +36,8 @@ func (b *Book) Offer(volume string, reference *learn.Model, backing Backing) Off
 		RandomRead: backing.Model.Traits().Random[learn.Read], held: b.Standings[Claim{volume, backing.Name}],
 	}
 	o.Share = Share(reference, backing.Model) * o.Slowdown
+	o.CoreShare, o.heldCores = b.coreShare(reference), b.coreGrants[volume].share
+	o.CoresPromised = max(b.coresPromised-o.heldCores, 0)
 	var onDevice bool
 	for _, t := range b.tenancies {
 		switch {
@@ -53,11 +58,13 @@ func (b *Book) Offer(volume string, reference *learn.Model, backing Backing) Off
 }
 
 // Fits reports whether the volume would be guaranteed.
-func (o Offer) Fits() bool { return Fits(o.Promised, o.Share) }
+func (o Offer) Fits() bool { return Fits(o.Promised, o.Share) && Fits(o.CoresPromised, o.CoreShare) }
 
 // KeepsGrant reports whether the volume may change to the reference that the offer was made for:
 // it fits, or it needs no more than it has been granted.
-func (o Offer) KeepsGrant() bool { return o.Fits() || o.held.granted && o.Share <= o.held.Share }
+func (o Offer) KeepsGrant() bool {
+	return o.Fits() || o.held.granted && o.Share <= o.held.Share && o.CoreShare <= o.heldCores
+}
 
 // Home picks, of one or more offers, the home for a volume that may grow to
 // sizeBytes. Where the promise fits it takes the slowest class that has the room,

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"math"
+	"time"
 
 	"github.com/vsdfs/vsdfs/learn"
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
@@ -12,16 +13,19 @@ const (
 	slotDepth = 4
 	// correctionStep is how far a backing's slowdown must move before shares follow it.
 	correctionStep = 0.1
+	// A request takes about this much of a core, and its data is copied at about this rate.
+	requestCoreTime    = 25 * time.Microsecond
+	coreBytesPerSecond = 2e9
 )
 
 // Share is the part of a backing that a volume with the given reference may need at worst: the
-// largest ratio of backing time to reference time over the kinds of request. A device keeps the
+// largest ratio of backing time to reference time over the kinds of request, syncs too. A device keeps the
 // promise of volumes whose shares sum to 1 or less. A nil reference, best-effort, needs nothing.
 func Share(reference, backing *learn.Model) float64 {
 	if reference == nil {
 		return 0
 	}
-	var worst float64
+	worst := syncShare(reference, backing)
 	for _, op := range []learn.Op{learn.Read, learn.Write} {
 		for _, size := range []int64{4 << 10, 64 << 10, 1 << 20} {
 			for _, depth := range []int{1, 32} {
@@ -50,6 +54,35 @@ func patternShare(reference, backing *learn.Model, op learn.Op, size int64, sequ
 		return alone
 	}
 	return ratio(max(depth, traits.Depth))
+}
+
+// syncShare is for a program that syncs each small write. Flash serves nobody else while it empties its cache.
+func syncShare(reference, backing *learn.Model) float64 {
+	write := func(m *learn.Model) time.Duration { return m.Typical(learn.Write, 4<<10, false, 1) }
+	traits, owed := backing.Traits(), float64(write(reference)+reference.Traits().Sync)
+	alone := float64(write(backing)+traits.Sync) / owed
+	switch {
+	case traits.Seeks:
+		return alone/traits.Parallelism + float64(traits.Random[learn.Write])/float64(sched.SlotLength)
+	case alone > 1:
+		return alone
+	}
+	return (float64(write(backing))/traits.Parallelism + float64(traits.Sync)) / owed
+}
+
+// Cores is how many of the host's cores a volume with the given reference may keep busy, in the daemon and
+// in FUSE. A nil reference needs none.
+func Cores(reference *learn.Model) (worst float64) {
+	if reference == nil {
+		return 0
+	}
+	for _, op := range []learn.Op{learn.Read, learn.Write} {
+		for _, size := range []int64{4 << 10, 64 << 10, 1 << 20} {
+			cost := requestCoreTime.Seconds() + float64(size)/coreBytesPerSecond
+			worst = max(worst, cost/reference.Typical(op, size, size > 4<<10, 32).Seconds(), cost/reference.Typical(op, size, false, 32).Seconds())
+		}
+	}
+	return worst
 }
 
 // Fits reports whether a device that has promised so much can promise share too.

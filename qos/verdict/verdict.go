@@ -25,14 +25,16 @@ const (
 	BackingOffline         // or hung, or failing
 	BackingSlow            // slower than its model
 	Overcommitted
-	HostBusy // the time is lost neither to a neighbour nor on the device
+	HostBusy  // the time is lost neither to a neighbour nor on the device
+	CacheFull // its writers wait for a flush, where a larger cache would have let them go on
 )
 
 // Evidence is how a volume that has a reference fared over the last few seconds.
 type Evidence struct {
 	Seconds    float64
-	Backlogged float64   // the part of that time with a request waiting or in service
-	Attainment float64   // reference time served over backlogged time
+	Backlogged float64   // the part of that time for which a program waited
+	Throttled  float64   // the part of that for which a writer's cache was full
+	Attainment float64   // the reference's time for what it waited for, over that time
 	Backings   []Backing // those that it uses; at least one
 }
 
@@ -60,6 +62,8 @@ func Judge(e Evidence) (v Verdict, backing int) {
 		v = BackingSlow
 	case !b.Guaranteed:
 		v = Overcommitted
+	case e.Throttled > 0.5:
+		v = CacheFull
 	default:
 		v = HostBusy
 	}

@@ -25,7 +25,8 @@ func TestABugFencesOneVolume(t *testing.T) {
 	for label, provoke := range map[string]func() error{
 		"name.make":    func() error { return os.Mkdir(h.file("half"), 0o755) }, // amid a change, with the volume locked
 		"data.write":   func() error { return overwrite(h.file("0"), precious(0)) },
-		"commit.write": func() error { return syncPath(h.mount) }, // in the background
+		"commit.write": func() error { return syncFS(h.mount) }, // in the background
+		"log.sync":     func() error { return syncPath(h.mount) },
 		"move.copy":    func() error { return errorOf(h.move(h.file("0"), "b")) },
 	} {
 		h.writePrecious()

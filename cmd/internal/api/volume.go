@@ -107,12 +107,13 @@ const (
 	Overcommitted  Cause = "overcommitted"
 	BackingSlow    Cause = "backing-slow"    // slower than its model
 	BackingOffline Cause = "backing-offline" // or hung, or failing
+	CacheFull      Cause = "cache-full"      // its writers wait for a flush
 	HostBusy       Cause = "host-busy"       // the time is lost neither to a neighbour nor on the device
 )
 
 // Causes lists every Cause.
 func Causes() []Cause {
-	return []Cause{Overcommitted, BackingSlow, BackingOffline, HostBusy}
+	return []Cause{Overcommitted, BackingSlow, BackingOffline, CacheFull, HostBusy}
 }
 
 // IsMountType reports whether the mount table's name for a type of file system is that of a volume.

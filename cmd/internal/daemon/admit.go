@@ -92,6 +92,11 @@ func (d *Daemon) readmitLocked(v *fs.Volume, c fs.VolumeConfig) (outgrown []admi
 }
 
 func refusal(c fs.VolumeConfig, o admission.Offer, elsewhere string) error {
+	if admission.Fits(o.Promised, o.Share) {
+		return api.Errorf(api.NotAdmitted, "cannot guarantee volume %q: %s needs up to %s of the time of the host's cores, and %s is already promised; "+
+			"choose a slower reference, or give --overcommit to go without a guarantee",
+			c.Name, referenceName(c.Reference), units.Percent(o.CoreShare), units.Percent(o.CoresPromised))
+	}
 	var why strings.Builder
 	fmt.Fprintf(&why, "%s needs up to %s of the time of backing %q", referenceName(c.Reference), units.Percent(o.Share), o.Backing)
 	if o.Slowdown > 1 {

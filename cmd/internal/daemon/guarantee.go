@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"runtime"
 	"slices"
 
 	"github.com/vsdfs/vsdfs/fs"
@@ -40,7 +41,7 @@ func (d *Daemon) loadLedgerLocked() error {
 		stored.Granted = nil
 	}
 	d.storedGrants = stored.Granted
-	d.book.Store(&admission.Book{Granted: stored.Granted})
+	d.book.Store(&admission.Book{Cores: runtime.NumCPU(), Granted: stored.Granted})
 	return nil
 }
 

@@ -54,7 +54,7 @@ func openDB(t *testing.T) *meta.DB {
 func newWorld(t *testing.T, db *meta.DB) *world {
 	w := &world{T: t, db: db}
 	model, err := learn.Named("iops=100")
-	w.must(err, db.DeleteAll(""))
+	w.must(err, db.DeleteAll("", func(write func() error) error { return write() }))
 	w.model = meta.Digest(model.Encode())
 	changes := []meta.Change{
 		meta.Put(meta.StoreKey, meta.Store{ID: "us", Generation: 4, LastBacking: 3, LastVolume: 2}),

@@ -25,7 +25,7 @@ type Disk struct {
 	Dir      *backing.Dir
 	Traits   learn.Traits
 	Gate     *qos.Gate
-	Mover    *qos.Queue        // for moves, which are best-effort
+	Mover    *qos.Queue        // for moves and the daemon's own work, which are best-effort
 	Emulator *backing.Emulator // nil for a real device
 	// LimitBytes caps Used; 0 for no cap.
 	LimitBytes int64
@@ -90,6 +90,25 @@ func (d *Disk) Instant() bool { return d.Emulator == nil && d.Dir.InMemory() }
 func (d *Disk) RunBytes() int64 {
 	bytes := d.Traits.BytesPerSecond[learn.Write] * runTime.Seconds()
 	return 1 << int(math.Log2(min(max(bytes, minRunBytes), maxRunBytes)))
+}
+
+// InSpareTime does the daemon's own work, which ends with a sync, in a best-effort turn.
+func (d *Disk) InSpareTime(do func() error) error {
+	var turn qos.Turn
+	hopeless := func() bool { return d.Removed.Load() || !d.Condition().Present() }
+	if !turn.Ask(d.Mover, qos.Work{Kind: qos.Sync}) && !turn.Wait(hopeless) {
+		return backing.ErrOffline
+	}
+	defer turn.Done()
+	return do()
+}
+
+// RemoveVolume durably deletes all of a volume's data files, in time that no promise needs.
+func (d *Disk) RemoveVolume(volume uint32) error {
+	if err := d.Dir.EmptyVolume(volume, runTime, d.InSpareTime); err != nil {
+		return err
+	}
+	return d.Dir.RemoveVolume(volume)
 }
 
 // Emulate waits as long as the emulated drive, if any, would take over one volume's work.

@@ -33,7 +33,7 @@ func open(t *testing.T) *DB {
 func TestAJournalAgreesWithAMap(t *testing.T) {
 	db := open(t)
 	for seed := range uint64(8) {
-		must(t, db.DeleteAll("k"))
+		must(t, db.DeleteAll("k", func(write func() error) error { return write() }))
 		random, j, model := rand.New(rand.NewPCG(seed, 0)), NewJournal(db), map[string]string{}
 		key := func() string {
 			k := "k"

@@ -153,8 +153,8 @@ func (db *DB) commitLocked(txn *badger.Txn) error {
 	return nil
 }
 
-// DeleteAll deletes every key with a prefix, a part at a time.
-func (db *DB) DeleteAll(prefix string) error {
+// DeleteAll deletes every key with a prefix, a part at a time. Each is written within a call of inTurn.
+func (db *DB) DeleteAll(prefix string, inTurn func(func() error) error) error {
 	const part = 2048 // other commits wait for one part at most
 	for from := prefix; ; {
 		var changes []Change
@@ -167,7 +167,7 @@ func (db *DB) DeleteAll(prefix string) error {
 		if err != nil || len(changes) == 0 {
 			return err
 		}
-		if err := db.WriteMany(changes); err != nil {
+		if err := inTurn(func() error { return db.WriteMany(changes) }); err != nil {
 			return err
 		}
 	}

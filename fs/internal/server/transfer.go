@@ -8,6 +8,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/buffer"
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/files"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // The kernel names the lock owner of a transfer exactly when that goes around its cache.
@@ -28,6 +29,9 @@ func (w *worker) read(message []byte) {
 	if !mode.Cached {
 		w.thread.Remember()
 		w.server.willWait() // see send
+		if mode.Direct && w.readBatched(in, mode) {
+			return
+		}
 	}
 	out := buffer.Get(int(in.Size))
 	defer out.Put()
@@ -42,6 +46,29 @@ func (w *worker) read(message []byte) {
 		defer w.AwaitsKernel()() // see send
 	}
 	w.send(&in.InHeader, status, out.Bytes[:n])
+}
+
+// readBatched reports whether it has left the read, and its answer, to other goroutines.
+func (w *worker) readBatched(in *fuse.ReadIn, mode files.ReadMode) bool {
+	f, err := w.volume.Files.Opened(w.inode)
+	if err != nil || !f.Batches(int64(in.Offset), int(in.Size)) {
+		return false
+	}
+	s, header, thread := w.server, in.InHeader, w.thread
+	call := w.call
+	w.call = qos.Call{}
+	s.running.Add(1)
+	f.ReadBatched(&w.caller, int64(in.Offset), int(in.Size), mode, func() bool { return s.gone(thread) }, func(data []byte, err error) {
+		defer s.running.Done()
+		replier := s.workers.Get().(*worker)
+		defer s.workers.Put(replier)
+		if err != nil {
+			data = nil
+		}
+		replier.send(&header, replier.status(err), data)
+		call.End(len(data), true)
+	})
+	return true
 }
 
 func (w *worker) write(message []byte) {

@@ -52,6 +52,7 @@ type worker struct {
 	server      *Server
 	volume      *volume.Volume
 	caller      task.Caller
+	call        qos.Call
 	inode       uint64         // that the request is about
 	thread      process.Thread // that waits for the answer; 0 if none must be assumed to
 	permit      *permit        // with which it read the request
@@ -96,7 +97,9 @@ func (w *worker) dropMessage() {
 	}
 }
 
-func (w *worker) Gone() bool { return w.server.stopping.Load() || w.thread != 0 && w.thread.Dying() }
+func (w *worker) Gone() bool { return w.server.gone(w.thread) }
+
+func (s *Server) gone(t process.Thread) bool { return s.stopping.Load() || t != 0 && t.Dying() }
 
 // The kernel names the user only of a request that makes a file, since the mount may be ID-mapped.
 
@@ -115,8 +118,8 @@ func (w *worker) answer(message []byte) {
 		return
 	}
 	if awaited(header.Opcode) {
-		w.caller.Waited = false
-		defer w.endCall(w.volume.Files.BeginCall(), transferBytes(message))
+		w.call, w.caller.Waited = w.volume.Files.BeginCall(), false
+		defer w.endCall(transferBytes(message))
 	}
 	switch header.Opcode {
 	case opRead:
@@ -145,8 +148,11 @@ func (w *worker) answer(message []byte) {
 }
 
 // endCall keeps the worker from reading the next request while its volume has had its part of the cores.
-func (w *worker) endCall(call qos.Call, bytes int) {
-	if pause := call.End(bytes, w.caller.Waited); pause > 0 {
+func (w *worker) endCall(bytes int) {
+	if w.call == (qos.Call{}) {
+		return // another goroutine has taken it over
+	}
+	if pause := w.call.End(bytes, w.caller.Waited); pause > 0 {
 		w.server.pausedUntil.Store(int64(now() + pause))
 	}
 }

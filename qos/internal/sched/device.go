@@ -209,6 +209,12 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	default: // spare time is held against a volume for one slot at most
 		q.account.dispatch(now, r, SlotLength)
 	}
+	if q.lastPrice = r.price; r.depth >= deepDepth {
+		q.deepUntil = now + depthMemory
+	}
+	if deep := now < q.deepUntil; deep != q.Deep() {
+		q.deep.Store(deep)
+	}
 	d.lastUsed[t], d.unservedSince[t] = max(d.lastUsed[t], q.used[t]), now
 	if t == spare {
 		q.used[t] += r.price

@@ -49,6 +49,9 @@ func (d *Device) classify(now time.Duration, q *Queue) {
 	if t == guaranteed && d.makesRoom(now, q, lag) {
 		held, wakeAt = true, now+roomPoll
 	}
+	if held && !d.traits.Seeks {
+		wakeAt += q.lump()
+	}
 	if held || t == spare {
 		d.wake.put(&q.byWake, wakeAt)
 	} else {

@@ -2,6 +2,7 @@ package sched
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,6 +19,9 @@ const (
 	minShare = 0.02
 	// foregroundRun is how many requests may pass a waiting background one.
 	foregroundRun = 4
+	// A queue is deep for depthMemory after it has had deepDepth transfers outstanding.
+	deepDepth = 6
+	maxLump   = 1500 * time.Microsecond
 )
 
 // A Queue holds one account's requests for one device.
@@ -41,10 +45,12 @@ type Queue struct {
 	end int64 // of its last transfer
 	run int   // transfers in a row that began where the one before ended
 
-	catchingUp bool          // after it has made room for another
-	rationAt   time.Duration // before which it gets nothing that is not guaranteed
-	judgedAt   time.Duration // when the ration last went by it
-	judgedLag  time.Duration
+	deep                 atomic.Bool
+	deepUntil, lastPrice time.Duration
+	catchingUp           bool          // after it has made room for another
+	rationAt             time.Duration // before which it gets nothing that is not guaranteed
+	judgedAt             time.Duration // when the ration last went by it
+	judgedLag            time.Duration
 
 	idleSince time.Duration
 	pauses    [5]time.Duration // the latest times from running dry to the next request
@@ -95,6 +101,14 @@ func (q *Queue) dueTier() tier {
 		return guaranteed
 	}
 	return overcommitted
+}
+
+// Deep reports whether its program keeps many requests outstanding. It needs no lock.
+func (q *Queue) Deep() bool { return q.deep.Load() }
+
+// lump is how long a deep queue on flash may sleep past its time. Starting several requests at once spares the cores.
+func (q *Queue) lump() time.Duration {
+	return min(q.lastPrice*time.Duration(q.waiting/4), maxLump)
 }
 
 // shallow reports whether its program waits for each reply.

@@ -52,6 +52,7 @@ func TestJudge(t *testing.T) {
 		{"one request behind a slot", func(v *api.Volume, _ *api.Backing) { v.Recent.Backlogged = .01 }, "kept"},
 		{"no requests", func(v *api.Volume, _ *api.Backing) { v.Recent = api.VolumeRates{} }, "idle"},
 		{"best-effort", func(v *api.Volume, _ *api.Backing) { v.Reference = api.BestEffort }, "none"},
+		{"held writers", func(v *api.Volume, _ *api.Backing) { v.Recent.Throttled = .9 }, "missed cache-full"},
 		{"no explanation", func(*api.Volume, *api.Backing) {}, "missed host-busy"},
 		{"offline while idle", func(v *api.Volume, b *api.Backing) {
 			v.Recent, b.Health = api.VolumeRates{}, api.Offline

@@ -14,7 +14,7 @@ func Promise(v api.Volume, backings map[string]api.Backing) api.Promise {
 	if v.Reference == api.BestEffort {
 		return api.Promise{Verdict: api.Unpromised}
 	}
-	e := verdict.Evidence{Seconds: v.Recent.Seconds, Backlogged: v.Recent.Backlogged, Attainment: v.Recent.Attainment}
+	e := verdict.Evidence{Seconds: v.Recent.Seconds, Backlogged: v.Recent.Backlogged, Throttled: v.Recent.Throttled, Attainment: v.Recent.Attainment}
 	for _, p := range v.Placements {
 		b := backings[p.Backing]
 		e.Backings = append(e.Backings, verdict.Backing{
@@ -39,12 +39,16 @@ func Promise(v api.Volume, backings map[string]api.Backing) api.Promise {
 		return missed(api.BackingSlow,
 			fmt.Sprintf("backing %q is %.1f times slower than its model", b.Name, b.Slowdown),
 			"check the disk's health and stop other programs that use it, or move volumes to another backing")
+	case verdict.CacheFull:
+		return missed(api.CacheFull,
+			fmt.Sprintf("it has more unsynced writes than backing %q can take in two seconds; the cache of a disk of its own would hold more", b.Name),
+			"none is needed for a burst; if it goes on, move the volume to a faster backing")
 	case verdict.Overcommitted:
 		return overcommitted(v, v.Placements[i], b)
 	}
 	return missed(api.HostBusy,
 		fmt.Sprintf("it is guaranteed and backing %q runs as modelled, so the time is lost elsewhere on the host", b.Name),
-		"look for a shortage of CPU or memory, or for other programs using the disk")
+		"look for a shortage of CPU or memory, or for other programs using the disk; very many small calls are slower through FUSE on any host")
 }
 
 func missed(cause api.Cause, reason, remedy string) api.Promise {
@@ -57,6 +61,10 @@ func overcommitted(v api.Volume, p api.Placement, b api.Backing) api.Promise {
 			fmt.Sprintf("it is overcommitted: its reference %s alone needs up to %s of backing %q",
 				v.Reference, units.Percent(p.Share), b.Name),
 			fmt.Sprintf("move it to a faster backing, or choose a slower reference with 'vsdfs volume set %s --reference MODEL'", v.Name))
+	}
+	if b.Demanded <= 1 {
+		return missed(api.Overcommitted, "it is overcommitted: the host has too few cores for its reference and its neighbours'",
+			"give it or a neighbour a slower reference with 'vsdfs volume set'")
 	}
 	return missed(api.Overcommitted,
 		fmt.Sprintf("it is overcommitted and yields first: the volumes on backing %q need up to %s of its time",

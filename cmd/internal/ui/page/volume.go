@@ -32,6 +32,9 @@ func newVolumeRow(v api.Volume, history []api.VolumeRates, w window) volumeRow {
 	if now.Wait != report.None {
 		latency.Note = now.Wait + " queued"
 	}
+	if now.ReferenceLatency != report.None {
+		latency.Note += ", reference " + now.ReferenceLatency
+	}
 	if now.Reference != report.None {
 		throughput.Note = "reference " + now.Reference
 	}

@@ -84,17 +84,20 @@ func MissedFirst(volumes []api.Volume) []api.Volume {
 
 // Figures is a volume's recent work on its devices, ready to print.
 type Figures struct {
-	Attainment, Requests, Delivered, Reference, Latency, Wait string
+	Attainment, Requests, Delivered, Reference, Latency, ReferenceLatency, Wait string
 }
 
 // RecentFigures gives v's figures, with None for each that does not apply.
 func RecentFigures(v api.Volume) Figures {
-	f, r := Figures{attainment(v), None, None, None, None, None}, v.Recent
+	f, r := Figures{attainment(v), None, None, None, None, None, None}, v.Recent
 	if r.DeviceRequestsPerSecond > 0 {
 		f.Requests, f.Delivered = units.Count(r.DeviceRequestsPerSecond), units.Bandwidth(r.DeviceBytesPerSecond)
 		f.Latency, f.Wait = units.Seconds(r.LatencySeconds), units.Seconds(r.WaitSeconds)
 		if f.Attainment != None {
 			f.Reference = units.Bandwidth(r.ReferenceBytesPerSecond())
+		}
+		if r.ReferenceLatencySeconds > 0 {
+			f.ReferenceLatency = units.Seconds(r.ReferenceLatencySeconds)
 		}
 	}
 	return f

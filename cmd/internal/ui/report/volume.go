@@ -52,7 +52,11 @@ func Volume(w io.Writer, v api.Volume) error {
 	t.Row("Reads", units.Count(r.ReadsPerSecond)+"/s, "+units.Bandwidth(r.ReadBytesPerSecond))
 	t.Row("Writes", units.Count(r.WritesPerSecond)+"/s, "+units.Bandwidth(r.WriteBytesPerSecond))
 	if r.LatencySeconds > 0 {
-		t.Row("Latency", fmt.Sprintf("%s on average, with %s waiting for a turn", units.Seconds(r.LatencySeconds), units.Seconds(r.WaitSeconds)))
+		latency := fmt.Sprintf("%s on average, with %s waiting for a turn", units.Seconds(r.LatencySeconds), units.Seconds(r.WaitSeconds))
+		if r.ReferenceLatencySeconds > 0 {
+			latency += "; the reference would take " + units.Seconds(r.ReferenceLatencySeconds)
+		}
+		t.Row("Latency", latency)
 	}
 	if v.SizeBytes > 0 {
 		t.Row("Used", fmt.Sprintf("%s of %s", units.Size(v.UsedBytes), units.Size(v.SizeBytes)))

@@ -145,13 +145,13 @@ func volumes(all []api.Volume, by order, width int) []line {
 		f := report.RecentFigures(v)
 		rows = append(rows, []string{
 			v.Name, cmp.Or(string(v.Promise.Cause), string(v.Promise.Verdict)), f.Attainment, f.Requests, f.Delivered, f.Reference,
-			f.Latency, f.Wait, units.Percent(load(v)), units.Size(v.UsedBytes).String(), v.Backing, v.Reference,
+			f.Latency, f.ReferenceLatency, f.Wait, units.Percent(load(v)), units.Size(v.UsedBytes).String(), v.Backing, v.Reference,
 		})
 		styles = append(styles, map[api.Verdict]style{api.Missed: bad, api.Idle: dim}[v.Promise.Verdict])
 	}
 	return table(tabulate(width, []column{
 		{heading: "VOLUME"}, {heading: "PROMISE"}, {heading: " ATTAIN"}, {heading: " IOPS", spare: 2},
-		{heading: " DELIVERED"}, {heading: " OWED", spare: 3}, {heading: " LATENCY", spare: 1}, {heading: " QUEUED", spare: 7},
-		{heading: " TIME", spare: 4}, {heading: " USED", spare: 8}, {heading: "BACKING", spare: 5}, {heading: "REFERENCE", spare: 6},
+		{heading: " DELIVERED"}, {heading: " OWED", spare: 3}, {heading: " LATENCY", spare: 1}, {heading: " REF LAT", spare: 7}, {heading: " QUEUED", spare: 8},
+		{heading: " TIME", spare: 4}, {heading: " USED", spare: 9}, {heading: "BACKING", spare: 5}, {heading: "REFERENCE", spare: 6},
 	}, rows), styles)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 	"github.com/vsdfs/vsdfs/learn"
+	"github.com/vsdfs/vsdfs/qos"
 )
 
 // Transfers this large are not kept in the backing's cache: the mount's holds the same data.
@@ -29,9 +30,7 @@ func (f *File) Read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 	if off < 0 {
 		return 0, syscall.EINVAL
 	}
-	if !mode.NoAtime && !f.set.settings.Load().NoAtime {
-		f.set.Tree.NoteAccess(c, f.Node, mode.Handle)
-	}
+	f.noteAccess(c, mode)
 	count, err := f.read(c, p, off, mode)
 	for errors.Is(err, errMoved) {
 		count, err = f.read(c, p, off, mode)
@@ -41,6 +40,12 @@ func (f *File) Read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 	}
 	f.set.count(learn.Read, count)
 	return count, err
+}
+
+func (f *File) noteAccess(c *task.Caller, mode ReadMode) {
+	if !mode.NoAtime && !f.set.settings.Load().NoAtime {
+		f.set.Tree.NoteAccess(c, f.Node, mode.Handle)
+	}
 }
 
 func (v *Set) count(op learn.Op, bytes int) {
@@ -80,6 +85,11 @@ func (f *File) read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 	if err := s.enter(c, s.queue, work); err != nil {
 		return 0, err
 	}
+	return f.readInTurn(c, s, work, p, r, mode.Direct)
+}
+
+// readInTurn reads r, and gives back the turn that the caller has for it.
+func (f *File) readInTurn(c *task.Caller, s *site, work qos.Work, p []byte, r extent.Range, direct bool) (int, error) {
 	defer s.leave(c, work)
 	if err := f.lockShared(s); err != nil {
 		return 0, err
@@ -88,7 +98,7 @@ func (f *File) read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 	if err := step.Reach("data.read"); err != nil {
 		return 0, err
 	}
-	return f.readData(s, p, off, s.disk.Real() && (mode.Direct || len(p) >= uncachedBytes && !s.hasDirty(f, r)))
+	return f.readData(s, p, r.Start, s.disk.Real() && (direct || len(p) >= uncachedBytes && !s.hasDirty(f, r)))
 }
 
 // readData notices a data file that has been cut short. The caller holds f.io, so the file can only grow.

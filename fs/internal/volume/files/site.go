@@ -24,6 +24,8 @@ type site struct {
 	queue       *qos.Queue
 	dirty       *writebehind.Queue[*File]
 	unsynced    unsyncedFiles
+	batcher     batcher
+	batched     atomic.Int32  // reads that have not been answered
 	kernelCalls chan struct{} // has an element for each that is under way
 	changed     atomic.Bool   // since the last commit
 

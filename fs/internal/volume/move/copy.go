@@ -19,6 +19,8 @@ const (
 	allocateStep = 8 << 20
 	// flushDepth is how many flushes of the copy are outstanding at once.
 	flushDepth = 4
+	// maxMirrored is the target's time that repeated writes may leave unflushed while the copier is at work.
+	maxMirrored = 2 * time.Second
 )
 
 // A Source is the file that is being moved.
@@ -91,6 +93,7 @@ func (m *Copy) Transfer(progress func(bytes int64)) error {
 	defer b.Put()
 	flushes := m.newFlushes()
 	defer flushes.running.Wait()
+	defer m.keepUp()()
 	for off, copied := int64(0), int64(0); ; {
 		var r extent.Range
 		err := m.onSource(func(source *backing.File) (err error) {
@@ -118,6 +121,36 @@ func (m *Copy) Transfer(progress func(bytes int64)) error {
 		if off, copied = r.End, copied+r.Len(); progress != nil {
 			progress(copied)
 		}
+	}
+}
+
+// keepUp flushes repeated writes in their volume's own time, until stop is called. The kernel would
+// otherwise write them in nobody's, however many they are.
+func (m *Copy) keepUp() (stop func()) {
+	stopping := make(chan struct{})
+	m.SetLimit(maxMirrored)
+	stopped := m.Tasks.GoUncounted(func() (err error) {
+		defer m.SetLimit(0)
+		for err == nil {
+			m.mu.Lock()
+			backlog, end := m.Tariff.Price(&m.dirty), m.dirty.End()
+			m.mu.Unlock()
+			pause := maxMirrored / 20
+			if backlog > maxMirrored/2 {
+				_, err = m.flushPass(true, end, 0)
+				pause = 0
+			}
+			select {
+			case <-stopping:
+				return nil
+			case <-time.After(pause):
+			}
+		}
+		return err
+	})
+	return func() {
+		close(stopping)
+		<-stopped // Check finds its error again
 	}
 }
 
@@ -178,6 +211,7 @@ func (m *Copy) flushPass(awaited bool, end int64, limit time.Duration) (time.Dur
 		before := m.Tariff.Price(&m.dirty)
 		r, ok := m.dirty.Take(cursor, m.FlushBytes)
 		removed := before - m.Tariff.Price(&m.dirty)
+		m.changed.Broadcast()
 		m.mu.Unlock()
 		if cursor = r.End; !ok {
 			break

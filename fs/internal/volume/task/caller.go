@@ -41,17 +41,20 @@ type Caller struct {
 }
 
 // Daemon returns a caller for the daemon's own work, which has every right and never gives up.
-func Daemon() *Caller { return Until(context.Background()) }
+func Daemon() *Caller { return Unless(func() bool { return false }) }
 
 // Until is Daemon for work that gives up when ctx ends.
-func Until(ctx context.Context) *Caller { return &Caller{Thread: daemon{ctx}, Program: daemon{}} }
+func Until(ctx context.Context) *Caller { return Unless(func() bool { return ctx.Err() != nil }) }
 
-type daemon struct{ context.Context }
+// Unless is Daemon for work that gives up once gone says so.
+func Unless(gone func() bool) *Caller { return &Caller{Thread: daemon(gone), Program: daemon(gone)} }
+
+type daemon func() (gone bool)
 
 func (daemon) WillBlock()           {}
 func (daemon) WillPark()            {}
 func (daemon) AwaitsKernel() func() { return func() {} }
-func (d daemon) Gone() bool         { return d.Err() != nil }
+func (d daemon) Gone() bool         { return d() }
 func (daemon) InGroup(uint32) bool  { return true }
 func (daemon) Capable(int) bool     { return true }
 func (daemon) SkipsAtime() bool     { return false }

@@ -54,7 +54,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	s := &Store{dir: dir, log: log, db: db, models: map[string]*learn.Model{}, emptying: map[string]bool{}}
 	s.host.DB, s.host.MaxDataFiles = db, dataFileBudget()
 	s.host.Disks = func() []*disk.Disk { return *s.disks.Load() }
-	s.host.Cores.Waited, s.host.Cores.Gates = new(process.CoreWatch).Waited, s.gates
+	s.host.Cores = qos.Cores{Waited: new(process.CoreWatch).Waited, Wakes: process.Wakes, Gates: s.gates}
 	s.setBackings(nil)
 	s.volumes.Store(new([]*Volume))
 	if err := s.load(); err != nil {

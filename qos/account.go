@@ -19,6 +19,7 @@ func now() time.Duration { return time.Since(epoch) }
 type Account struct {
 	core    *sched.Account
 	calling atomic.Bool // Cores has it listed
+	caller  caller
 
 	mu     sync.Mutex
 	queues []*Queue

@@ -1,9 +1,11 @@
 package qos
 
 import (
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vsdfs/vsdfs/qos/internal/sched"
@@ -14,6 +16,8 @@ import (
 type Cores struct {
 	// Waited is the time so far for which something on the host has waited for a core.
 	Waited func() time.Duration
+	// Wakes gives how often a thread has been given a core, and how long it has waited for one in all.
+	Wakes func(thread uint32) (count int64, waited time.Duration)
 	// Gates lists the host's devices.
 	Gates func() []*Gate
 
@@ -27,8 +31,20 @@ type Call struct {
 	began   time.Duration
 }
 
-// Begin starts a call.
-func (c *Cores) Begin(a *Account) Call {
+// A caller is the thread that has called an account last, and what Wakes last said of such a thread.
+type caller struct {
+	thread atomic.Uint32
+
+	seen   uint32
+	wakes  int64
+	waited time.Duration
+}
+
+// Begin starts a call of a thread; 0 if that is not known.
+func (c *Cores) Begin(a *Account, thread uint32) Call {
+	if thread != 0 && a.caller.thread.Load() != thread {
+		a.caller.thread.Store(thread)
+	}
 	if !a.calling.Load() && c.Waited != nil {
 		c.list(a)
 	}
@@ -71,7 +87,29 @@ func (c *Cores) share() {
 		for _, g := range c.Gates() {
 			g.change(func(now time.Duration) { sharing.Apply(now, g.device) })
 		}
-		more = len(sharing.Busy) > 0
+		if more = len(sharing.Busy) > 0; more && sharing.Short {
+			c.measureWakes()
+		}
+	}
+}
+
+// measureWakes looks at the callers of a few accounts.
+func (c *Cores) measureWakes() {
+	const few = 16
+	c.mu.Lock()
+	accounts := slices.Clone(c.calling)
+	c.mu.Unlock()
+	rand.Shuffle(len(accounts), func(i, j int) { accounts[i], accounts[j] = accounts[j], accounts[i] })
+	for _, a := range accounts[:min(len(accounts), few)] {
+		last, thread := &a.caller, a.caller.thread.Load()
+		wakes, waited := c.Wakes(thread)
+		if last.seen != thread {
+			last.wakes, last.waited = 0, 0
+		}
+		if wakes > last.wakes {
+			sched.SetWake(a.core, now(), (waited-last.waited)/time.Duration(wakes-last.wakes))
+		}
+		last.seen, last.wakes, last.waited = thread, wakes, waited
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -52,7 +53,8 @@ last ran, logs to standard error, and unmounts cleanly on SIGTERM or SIGINT.`,
 			claimProcessors()
 			ctx, stop := untilHangup(cmd.Context())
 			defer stop()
-			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: a.logger(format.value, level.value), Policy: policy}, dropIn)
+			log := a.logger(format.value, level.value)
+			return serve(ctx, daemon.Config{State: state, Listen: listen, Log: log, Policy: policy, Cores: runtime.NumCPU()}, dropIn)
 		},
 	}
 	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:9471", "`ADDRESS` for the page, /metrics, /healthz and /readyz, or off")

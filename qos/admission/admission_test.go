@@ -52,10 +52,10 @@ func TestGuaranteesOverTime(t *testing.T) {
 
 func TestBackingsOfOneDeviceShareItsTime(t *testing.T) {
 	book := decide(nil, []demand{
-		{Claim{"a", "one"}, "sda", .5},
-		{Claim{"a", "two"}, "sda", .6},
-		{Claim{"b", "two"}, "sda", .5},
-		{Claim{"c", "three"}, "sdb", .9},
+		{Claim{"a", "one"}, "sda", .5, 0},
+		{Claim{"a", "two"}, "sda", .6, 0},
+		{Claim{"b", "two"}, "sda", .5, 0},
+		{Claim{"c", "three"}, "sdb", .9, 0},
 	})
 	if got := guaranteed(book); got != "aac" {
 		t.Errorf("guaranteed %q", got)

@@ -24,6 +24,7 @@ type Config struct {
 	Listen string // the address of /metrics, for status to show
 	Log    *slog.Logger
 	Policy qos.Policy // of tiering
+	Cores  int        // that admission may count on; 0 for any number
 }
 
 // Daemon runs one state folder. Its methods are safe for concurrent use.

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"runtime"
 	"slices"
 
 	"github.com/vsdfs/vsdfs/fs"
@@ -41,7 +40,7 @@ func (d *Daemon) loadLedgerLocked() error {
 		stored.Granted = nil
 	}
 	d.storedGrants = stored.Granted
-	d.book.Store(&admission.Book{Cores: runtime.NumCPU(), Granted: stored.Granted})
+	d.book.Store(&admission.Book{Cores: d.config.Cores, Granted: stored.Granted})
 	return nil
 }
 

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// runTime is about how long one transfer of our own making may occupy a device.
-	runTime     = 8 * time.Millisecond
+	// RunTime is about how long one transfer of our own making may occupy a device.
+	RunTime     = 8 * time.Millisecond
 	minRunBytes = 128 << 10
 	maxRunBytes = 4 << 20
 )
@@ -88,7 +88,7 @@ func (d *Disk) Instant() bool { return d.Emulator == nil && d.Dir.InMemory() }
 
 // RunBytes is the size of the transfers that flush and move data.
 func (d *Disk) RunBytes() int64 {
-	bytes := d.Traits.BytesPerSecond[learn.Write] * runTime.Seconds()
+	bytes := d.Traits.BytesPerSecond[learn.Write] * RunTime.Seconds()
 	return 1 << int(math.Log2(min(max(bytes, minRunBytes), maxRunBytes)))
 }
 
@@ -105,7 +105,7 @@ func (d *Disk) InSpareTime(do func() error) error {
 
 // RemoveVolume durably deletes all of a volume's data files, in time that no promise needs.
 func (d *Disk) RemoveVolume(volume uint32) error {
-	if err := d.Dir.EmptyVolume(volume, runTime, d.InSpareTime); err != nil {
+	if err := d.Dir.EmptyVolume(volume, RunTime, d.InSpareTime); err != nil {
 		return err
 	}
 	return d.Dir.RemoveVolume(volume)

@@ -2,6 +2,7 @@ package process
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"runtime"
 	"strconv"
@@ -32,4 +33,12 @@ func numberBetween(text []byte, before, after string) int64 {
 	text, _, _ = bytes.Cut(text, []byte(after))
 	n, _ := strconv.ParseInt(string(text), 10, 64)
 	return n
+}
+
+// Wakes gives how often a thread has been given a core, and how long it has waited for one in all.
+func Wakes(thread uint32) (count int64, waited time.Duration) {
+	text, _ := os.ReadFile(Thread(thread).path("schedstat"))
+	var ran int64
+	_, _ = fmt.Sscan(string(text), &ran, &waited, &count) // one that has gone has none
+	return count, waited
 }

@@ -76,7 +76,7 @@ func (s *Server) read(w *worker, p *permit) (standby bool) {
 // sitOutPause counts as a wait of the volume's programs, whose requests stay in the kernel meanwhile.
 func (s *Server) sitOutPause() {
 	if until := s.pausedUntil.Load(); until != 0 {
-		call := s.volume.Files.BeginCall()
+		call := s.volume.Files.BeginCall(0)
 		time.Sleep(time.Duration(until) - now())
 		call.End(0, true)
 		s.pausedUntil.CompareAndSwap(until, 0)

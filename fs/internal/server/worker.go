@@ -118,7 +118,7 @@ func (w *worker) answer(message []byte) {
 		return
 	}
 	if awaited(header.Opcode) {
-		w.call, w.caller.Waited = w.volume.Files.BeginCall(), false
+		w.call, w.caller.Waited = w.volume.Files.BeginCall(header.Pid), false
 		defer w.endCall(transferBytes(message))
 	}
 	switch header.Opcode {

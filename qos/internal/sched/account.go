@@ -143,7 +143,8 @@ func EndCall(a *Account, now time.Duration, bytes int, busy time.Duration) (paus
 	if a.calls.calls++; busy > 0 {
 		pause = a.calls.add(now, busy+callTransit)
 	}
-	if a.transit, a.returning = max(a.transit, callTransit), callTransit; a.reference != nil {
+	a.returning = a.calls.transit(now)
+	if a.transit = max(a.transit, a.returning); a.reference != nil {
 		price := callTime + time.Duration(float64(bytes)*(1e9/callBytesPerSecond))
 		a.usage.Asked += price
 		a.usage.Calls += price
@@ -217,8 +218,10 @@ func (a *Account) advanceLocked(now time.Duration) {
 	// in a long one. A lead wears off, unless the volume is strict and so must not gain by pausing.
 	transit, limit := elapsed, maxCallDebt
 	if a.awaited == 0 {
-		transit, limit = min(elapsed, a.transit), maxTransitDebt
-		a.transit -= transit
+		transit = min(elapsed, a.transit)
+		if a.transit -= transit; a.calls.transit(now) == callTransit {
+			limit = maxTransitDebt
+		}
 	}
 	a.idle += elapsed - transit
 	after := max(lag, min(lag+transit, limit))

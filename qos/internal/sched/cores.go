@@ -6,8 +6,8 @@ import (
 )
 
 // Every call costs the host's cores something, whether or not it reaches a device. While programs wait for
-// a core and a guaranteed volume is behind, two things give way: the devices' rations, and calls that take
-// no turn, of which each volume then gets an equal part.
+// a core, two things give way. Calls that take no turn are held to an equal part for each volume, if a
+// guaranteed one needs less than that. And the devices' rations are cut, if a guaranteed one is behind.
 const (
 	// CorePeriod is how often the cores should be shared out anew.
 	CorePeriod = 50 * time.Millisecond
@@ -17,6 +17,7 @@ const (
 	callCores = 0.5
 	// partLife is how long a volume is held to its part after the cores were last short.
 	partLife = time.Second
+	wakeLife = 4 * CorePeriod
 	// callCredit is how much of its part a volume may take at once.
 	callCredit = 4 * time.Millisecond
 )
@@ -29,6 +30,24 @@ type callMeter struct {
 	part  float64 // of a core
 	until time.Duration
 	clock time.Duration // when its calls so far would have ended, at that pace
+
+	wake, wakeUntil time.Duration // see SetWake
+}
+
+// SetWake says how long the account's program has lately waited for a core after each answer. On a disk of
+// its own, most calls would not have put it to sleep.
+func SetWake(a *Account, now, wait time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.calls.wake, a.calls.wakeUntil = min(wait, maxCallDebt), now+wakeLife
+}
+
+// transit is how long a program takes to hear of an answer and call again.
+func (m *callMeter) transit(now time.Duration) time.Duration {
+	if now < m.wakeUntil {
+		return callTransit + m.wake
+	}
+	return callTransit
 }
 
 func (m *callMeter) add(now, cost time.Duration) (pause time.Duration) {
@@ -66,7 +85,7 @@ func (s Sharing) Apply(now time.Duration, d *Device) {
 // pressure is the part of that period for which something waited for a core.
 func ShareCores(now time.Duration, accounts []*Account, cores int, pressure float64) (s Sharing) {
 	var demands []float64
-	least := float64(cores) // of a guaranteed volume that is behind
+	least := float64(cores) // of a guaranteed volume
 	for _, a := range accounts {
 		a.mu.Lock()
 		m := &a.calls
@@ -77,8 +96,10 @@ func ShareCores(now time.Duration, accounts []*Account, cores int, pressure floa
 		if m.calls > 0 || m.clock > now {
 			s.Busy, demands = append(s.Busy, a), append(demands, demand)
 		}
-		if m.calls > 0 && a.guarantees.Load() > 0 && a.reference != nil && a.lag(a.changed) > laggerThreshold {
-			least, s.Late = min(least, demand), append(s.Late, a)
+		if m.calls > 0 && a.guarantees.Load() > 0 && a.reference != nil {
+			if least = min(least, demand); a.lag(a.changed) > laggerThreshold {
+				s.Late = append(s.Late, a)
+			}
 		}
 		m.cost, m.calls = 0, 0
 		a.mu.Unlock()

@@ -66,7 +66,9 @@ func (d *Device) Submit(now time.Duration, q *Queue, r *Request) {
 	r.first = false
 	if q.waiting+q.inFlight == 0 {
 		q.notePause(now - q.idleSince)
-		r.first = now-q.idleSince >= idleTime
+		if r.first = now-q.idleSince >= idleTime; r.first && !r.Background {
+			q.promptUntil = now + SlotLength
+		}
 	}
 	if d.lastArrived != q {
 		if d.lastArrived != nil {
@@ -231,7 +233,7 @@ func (d *Device) estimate(q *Queue, r *Request) time.Duration {
 	if q.syncing > 0 && (r.Kind == Sync || r.Kind == DataSync) {
 		return 0 // it joins the commit under way
 	}
-	return estimate(&d.traits, r.Work, d.follows(q, r))
+	return estimate(&d.traits, r.Work, d.follows(q, r)) + r.Scatter
 }
 
 func (d *Device) shared(now time.Duration) bool { return now < d.sharedUntil }

@@ -66,7 +66,7 @@ func (d *Device) classify(now time.Duration, q *Queue) {
 	}
 	q.used[t] = max(q.used[t], d.lastUsed[t]) // time away earns no credit
 	key := q.used[t]
-	if t == guaranteed && q.inFlight == 0 && !d.traits.Seeks { // see nextOnLane
+	if t == guaranteed && q.inFlight == 0 && (!d.traits.Seeks || q.prompt(now)) { // it goes first
 		key -= math.MaxInt64 / 2
 	}
 	d.tiers[t].put(&q.byTier, key)

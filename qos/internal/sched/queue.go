@@ -47,6 +47,7 @@ type Queue struct {
 
 	deep                 atomic.Bool
 	deepUntil, lastPrice time.Duration
+	promptUntil          time.Duration // its program has just woken
 	catchingUp           bool          // after it has made room for another
 	rationAt             time.Duration // before which it gets nothing that is not guaranteed
 	judgedAt             time.Duration // when the ration last went by it
@@ -109,6 +110,11 @@ func (q *Queue) Deep() bool { return q.deep.Load() }
 // lump is how long a deep queue on flash may sleep past its time. Starting several requests at once spares the cores.
 func (q *Queue) lump() time.Duration {
 	return min(q.lastPrice*time.Duration(q.waiting/4), maxLump)
+}
+
+// prompt reports whether its program has just woken, and waits for a request.
+func (q *Queue) prompt(now time.Duration) bool {
+	return now < q.promptUntil && q.foreground.head != nil
 }
 
 // shallow reports whether its program waits for each reply.

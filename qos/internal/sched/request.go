@@ -32,6 +32,8 @@ type Work struct {
 	learn.Request
 	Kind    Kind
 	Purpose Purpose
+	// Scatter is the time that the device is expected to add, for a transfer that is in several places there.
+	Scatter time.Duration
 	// Reshapes says that a Sync covers a new name or length.
 	Reshapes bool
 	// Background work has no program waiting for it, and lets the queue's other work pass.

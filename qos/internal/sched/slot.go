@@ -5,6 +5,8 @@ import "time"
 const (
 	// maxSlotTime bounds a slot on the wall clock, and with it every other volume's wait.
 	maxSlotTime = 40 * time.Millisecond
+	// After minSlotTime, a slot ends for a guaranteed volume that was idle.
+	minSlotTime = 10 * time.Millisecond
 	// The work put in flight cannot be called back. It is kept small where a volume that falls
 	// due would have to wait for it, and large where nobody else is about.
 	spareBooking = 8 * time.Millisecond
@@ -114,6 +116,10 @@ func (d *Device) slotOver(now time.Duration) bool {
 		return true
 	case a.strict.Load() && a.lag(now) < 0 && (!d.shared(now) || s.tier >= spare):
 		return true // with nobody to seek away for, a strict volume is paced request by request
+	}
+	if q := d.tiers[guaranteed].top(); q != nil && q != s.owner && q.prompt(now) && q.used[guaranteed] <= s.owner.used[guaranteed] &&
+		now-s.start+s.owner.booked >= minSlotTime {
+		return true
 	}
 	return d.dueBefore(s.tier, s.owner)
 }

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/extent"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
@@ -35,7 +37,23 @@ func (s *site) hasDirty(f *File, r extent.Range) bool {
 	return f.dirty.Load() > 0 && s.dirty.Overlaps(f, r)
 }
 
-func (s device) RunBytes() int64 { return s.disk.RunBytes() }
+// RunLimits keeps a run short on a shared device, where files that lie together on the reference may not.
+func (s device) RunLimits() (bytes int64, pieces int) {
+	const least, most = 2, 32
+	pieces = int(min(max(disk.RunTime/max(time.Duration(s.pieceTime.Load()), 1), least), most))
+	if pieces < most && !s.disk.Gate.Load().Shared {
+		pieces = most
+	}
+	return s.disk.RunBytes(), pieces
+}
+
+// notePieces learns what each further file adds to a run. It goes by the worst of late, since a run cannot be called back.
+func (s device) notePieces(r *writebehind.Run[*File], took time.Duration) {
+	t := &s.disk.Traits
+	took -= t.Random[learn.Write] + time.Duration(float64(r.Work.Size)/t.BytesPerSecond[learn.Write]*1e9)
+	each := min(max(took, 0)/time.Duration(len(r.Pieces)-1), t.Random[learn.Write])
+	s.pieceTime.Store(max(int64(each), s.pieceTime.Load()*15/16))
+}
 
 func (s device) Throttled() (resume func()) { return s.set.Account.Throttle() }
 
@@ -44,11 +62,16 @@ func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inli
 		return func() {}, true
 	}
 	c := task.Daemon()
+	r.Work.Scatter = time.Duration(s.pieceTime.Load() * int64(len(r.Pieces)-1))
 	granted := c.Turn.Ask(s.queue, r.Work)
 	return func() {
 		if granted || s.waitForTurn(c) == nil {
 			defer s.leave(c, r.Work)
-			if s.writeOut(r.Pieces); c.Turn.EmptiesCache() {
+			start := time.Now()
+			if s.writeOut(r.Pieces); len(r.Pieces) > 1 {
+				s.notePieces(r, time.Since(start))
+			}
+			if c.Turn.EmptiesCache() {
 				s.emptyCache(r.Files()...)
 			}
 		}

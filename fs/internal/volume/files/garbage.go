@@ -4,8 +4,10 @@ import (
 	"errors"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/vsdfs/vsdfs/backing"
+	"github.com/vsdfs/vsdfs/fs/internal/disk"
 	"github.com/vsdfs/vsdfs/fs/internal/step"
 	"github.com/vsdfs/vsdfs/fs/internal/volume/task"
 	"github.com/vsdfs/vsdfs/qos"
@@ -123,24 +125,31 @@ func (s *site) deleteBatch(c *task.Caller) (again bool) {
 }
 
 func (s *site) remove(c *task.Caller, batch []garbage) (gone, kept []garbage) {
-	for group := range slices.Chunk(batch, filesPerTurn) {
+	for len(batch) > 0 {
+		group := batch[:min(len(batch), filesPerTurn)]
 		var bytes int64
 		for _, g := range group {
 			bytes += g.bytes
 		}
 		work := metadataWork(len(group), bytes)
+		if s.disk.Traits.Seeks { // the backing may have to read what it is to change
+			work.Scatter = disk.RunTime
+		}
 		work.Background, work.Purpose = true, qos.Extra
 		if s.enter(c, s.queue, work) != nil {
-			kept = append(kept, group...)
-			continue
+			return gone, append(kept, batch...)
 		}
+		start := time.Now()
 		for _, g := range group {
-			if s.removeOne(g.inode) != nil {
+			if batch = batch[1:]; s.removeOne(g.inode) != nil {
 				kept = append(kept, g)
-				continue
+			} else {
+				g.giveBack()
+				gone = append(gone, garbage{s, g.inode, 0})
 			}
-			g.giveBack()
-			gone = append(gone, garbage{s, g.inode, 0})
+			if time.Since(start) >= disk.RunTime {
+				break
+			}
 		}
 		s.leave(c, work)
 	}

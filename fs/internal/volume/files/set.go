@@ -115,9 +115,9 @@ func (v *Set) Configure(s Settings) {
 }
 
 // BeginCall precedes each request that a program waits for.
-func (v *Set) BeginCall() qos.Call {
+func (v *Set) BeginCall(thread uint32) qos.Call {
 	v.host.NoteActivity()
-	return v.host.Cores.Begin(v.Account)
+	return v.host.Cores.Begin(v.Account, thread)
 }
 
 func (v *Set) home() *site { return v.site(v.settings.Load().Home) }

@@ -33,6 +33,7 @@ type site struct {
 	garbageBytes            atomic.Int64 // committed or not
 	durableUntil            atomic.Int64 // see meta.Footprint
 	guaranteed              atomic.Bool
+	pieceTime               atomic.Int64 // what one more small file has lately added to a flush
 	// A site that is down serves nothing. It comes up once its disk is present and it has been swept.
 	down, unswept atomic.Bool
 	problem       atomic.Pointer[error] // why it stays down though its disk is there

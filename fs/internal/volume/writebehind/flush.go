@@ -11,11 +11,8 @@ import (
 	"github.com/vsdfs/vsdfs/qos"
 )
 
-const (
-	// flushDepth is how many runs one flush keeps outstanding, as the kernel's write-back would.
-	flushDepth   = 32
-	maxRunPieces = 32
-)
+// flushDepth is how many runs one flush keeps outstanding, as the kernel's write-back would.
+const flushDepth = 32
 
 // A Piece is a range taken out of a file's dirty set. It weighs on the budget until it is flushed.
 type Piece[F File] struct {
@@ -43,7 +40,6 @@ func (r *Run[F]) Files() (files []F) {
 // flush writes out, in one ascending pass over each, what the files have dirty. If the caller
 // goes away, it starts no more, and what it has started finishes by itself.
 func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], background bool) error {
-	limit := w.device.RunBytes()
 	slots := make(chan struct{}, flushDepth)
 	for range flushDepth {
 		slots <- struct{}{}
@@ -51,13 +47,14 @@ func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], background bool)
 	var pending *Run[F]
 	for _, f := range files {
 		for cursor, end := int64(0), w.end(f); cursor < end; {
+			limit, maxPieces := w.device.RunLimits()
 			p, ok := w.take(f, cursor, limit)
 			if !ok {
 				break
 			}
 			cursor = p.End
 			work := f.node.Transfer(learn.Write, p.Range)
-			if r := pending; r != nil && work.Address == r.Work.Address+r.Work.Size && r.Work.Size+work.Size <= limit && len(r.Pieces) < maxRunPieces {
+			if r := pending; r != nil && work.Address == r.Work.Address+r.Work.Size && r.Work.Size+work.Size <= limit && len(r.Pieces) < maxPieces {
 				r.Pieces = append(r.Pieces, p)
 				r.Work.Size += work.Size
 				continue
@@ -131,7 +128,7 @@ func (w *Queue[F]) launch(r *Run[F], slots chan struct{}, last bool) {
 }
 
 func (w *Queue[F]) complete(pieces []Piece[F]) {
-	files := make([]*dirtyFile[F], 0, maxRunPieces)
+	files := make([]*dirtyFile[F], 0, len(pieces))
 	w.mu.Lock()
 	for _, p := range pieces {
 		w.load -= p.cost

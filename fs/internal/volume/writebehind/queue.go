@@ -27,8 +27,8 @@ type File interface {
 
 // A Device is where a queue's data goes.
 type Device[F File] interface {
-	// RunBytes is the most to write at once.
-	RunBytes() int64
+	// RunLimits is the most to write at once.
+	RunLimits() (bytes int64, pieces int)
 	// Submit asks for a turn. write then waits for that, and writes the run out. inline says that this is not
 	// worth another thread; last, that the caller has nothing else to do.
 	Submit(r *Run[F], last bool) (write func(), inline bool)

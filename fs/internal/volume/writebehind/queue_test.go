@@ -36,10 +36,10 @@ type disk struct {
 	streams bool
 }
 
-func (*disk) RunBytes() int64     { return mib }
-func (d *disk) Streams(bool) bool { return d.streams }
-func (*disk) EmptyCache([]*file)  {}
-func (*disk) Throttled() func()   { return func() {} }
+func (*disk) RunLimits() (int64, int) { return mib, 32 }
+func (d *disk) Streams(bool) bool     { return d.streams }
+func (*disk) EmptyCache([]*file)      {}
+func (*disk) Throttled() func()       { return func() {} }
 func (d *disk) Submit(r *Run[*file], _ bool) (func(), bool) {
 	return func() {
 		time.Sleep(10 * time.Millisecond)

@@ -188,6 +188,11 @@ func (f *File) Info() (FileInfo, error) {
 	return infoOf(&st), err
 }
 
+// StartRead has the device bring a range into the backing's cache, and does not wait for that.
+func (f *File) StartRead(off, length int64) {
+	_ = f.call(func() error { return unix.Fadvise(f.fd, off, length, unix.FADV_WILLNEED) }) // advice only
+}
+
 // StartFlush sends a range's cached data to the device without waiting for it.
 func (f *File) StartFlush(off, length int64) error {
 	return f.call(func() error { return unix.SyncFileRange(f.fd, off, length, unix.SYNC_FILE_RANGE_WRITE) })

@@ -168,3 +168,28 @@ func TestAnOfferCountsSlowdownAndOtherVolumesQuotas(t *testing.T) {
 		t.Errorf("a guarantee does not extend to the device's other backing: %+v", o)
 	}
 }
+
+func TestTheCoresAreSharedOverAllDevices(t *testing.T) {
+	fast := bounds(t, 100_000)
+	backings := []Backing{{Name: "one", Device: "sda", Model: fast}, {Name: "two", Device: "sdb", Model: fast}}
+	reference := bounds(t, 1200) // 0.63 of a core
+	volumes := []Volume{{Name: "a", Reference: reference, Backings: []string{"one", "two"}}, {Name: "b", Reference: reference, Backings: []string{"two"}}}
+	for cores, want := range []string{"aab", "aa", "aab"} {
+		book := (&Book{Cores: cores}).Next(backings, volumes)
+		if got := guaranteed(book); got != want || book.Offer("b", reference, backings[0]).Fits() != (want == "aab") {
+			t.Errorf("with %d cores %q are guaranteed, want %q", cores, got, want)
+		}
+	}
+}
+
+func TestAShareCountsSyncs(t *testing.T) {
+	disk, err := learn.Named("hdd-7200")
+	if err != nil {
+		t.Fatal(err)
+	}
+	reference := bounds(t, 10) // 100 ms for a write, and as much for a sync
+	cycle := disk.Typical(learn.Write, 4<<10, false, 1) + disk.Traits().Sync
+	if got, least := Share(reference, disk), cycle.Seconds()/0.2; got < least || syncShare(reference, disk) < least {
+		t.Errorf("its share is %.2f, and its syncs alone need %.2f", got, least)
+	}
+}

@@ -63,7 +63,7 @@ func syncShare(reference, backing *learn.Model) float64 {
 	alone := float64(write(backing)+traits.Sync) / owed
 	switch {
 	case traits.Seeks:
-		return alone/traits.Parallelism + float64(traits.Random[learn.Write])/float64(sched.SlotLength)
+		return alone + float64(traits.Random[learn.Write])/float64(sched.SlotLength)
 	case alone > 1:
 		return alone
 	}

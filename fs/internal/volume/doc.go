@@ -20,7 +20,7 @@
 //
 //  1. site.deleting, which is held while waiting for commits too
 //  2. Committer.writing
-//  3. a turn on a device
+//  3. a turn on a device, then site.placing
 //  4. File.io
 //  5. a range of a move.Copy; or File.syncing, then Copy.syncing
 //  6. the volume's lock, which is the Committer's own

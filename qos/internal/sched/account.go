@@ -306,6 +306,7 @@ func (a *Account) chargeLocked(now time.Duration, w Work, maxLead time.Duration)
 	switch w.Kind {
 	case Transfer:
 		price = a.stream.Next(w.Request, a.idle, max(a.depth, 1))
+		price += time.Duration(float64(w.Merged) * float64(a.traits.Sequential[w.Op&1]) / a.traits.Parallelism)
 		a.idle = 0
 	case Sync, DataSync: // those outstanding together share one commit, as they do on a journal
 		if w.Reshapes {

@@ -132,7 +132,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	d.inFlight--
 	d.lanesTaken -= lanesOf(r)
 	q.inFlight--
-	q.lanes -= lanesOf(r)
+	q.lanes, q.bytes = q.lanes-lanesOf(r), q.bytes-r.Size
 	if q.booked -= r.estimate; r.tier != guaranteed {
 		d.ration.finished += r.estimate
 	}
@@ -197,7 +197,7 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	d.lanesTaken += lanesOf(r)
 	q.waiting--
 	q.inFlight++
-	q.lanes += lanesOf(r)
+	q.lanes, q.bytes = q.lanes+lanesOf(r), q.bytes+r.Size
 	if q.waiting+q.inFlight > shallowDepth && r.Kind == Transfer {
 		q.deepAt = now
 	}

@@ -9,7 +9,8 @@
 //  3. spare time, shared between queues that are ahead and best-effort queues.
 //
 // Start at [Device.Next]. pick.go chooses a queue; slot.go (devices that seek) and lanes.go
-// (flash) decide whether that choice may go now. ration.go bounds spare time on flash.
+// (flash) decide whether that choice may go now. On flash, ration.go and waiters.go
+// keep others out of the way of guaranteed volumes; cores.go does so on the host's cores.
 //
 // An Account is safe for concurrent use. A Device and its queues need one lock, taken first.
 package sched

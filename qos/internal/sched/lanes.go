@@ -50,13 +50,15 @@ func (d *Device) nextOnLane(now time.Duration) (*Request, time.Duration) {
 }
 
 // makesRoom reports whether q, which is guaranteed and behind, leaves the device to the lagger. A deep
-// queue can do that for a while, since it catches up quickly; it is then left to do so.
+// queue can do that for a while, since it catches up quickly; it is then left to do so. A lagger that
+// pauses would lose more by that than it gains.
 func (d *Device) makesRoom(now time.Duration, q *Queue, lag time.Duration) bool {
 	if q.catchingUp = lag >= roomTime || q.catchingUp && lag > roomPoll; q.catchingUp {
 		return false
 	}
 	l := d.lagging(now)
-	return l != nil && l.admission.Guaranteed && l.shallow(now) && !q.shallow(now) && q.lanes+lanesOf(q.head()) > d.lanesBeside
+	return l != nil && l.admission.Guaranteed && l.shallow(now) && l.usualPause() <= briefPause &&
+		!q.shallow(now) && q.lanes+lanesOf(q.head()) > d.lanesBeside
 }
 
 // outranks reports whether q, which is behind, ranks before other, which is in tier t.

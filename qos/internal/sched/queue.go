@@ -34,6 +34,7 @@ type Queue struct {
 	passed                 int  // foreground requests since the last background one
 	waiting, inFlight      int
 	syncing, lanes         int           // of those in flight
+	bytes                  int64         // of those in flight
 	deepAt                 time.Duration // when it last had more than shallowDepth transfers
 	booked                 time.Duration // the estimates of the requests in flight
 
@@ -125,12 +126,16 @@ func (q *Queue) notePause(pause time.Duration) {
 	q.pauses[q.lastPause] = pause
 }
 
+func (q *Queue) usualPause() time.Duration {
+	sorted := q.pauses
+	slices.Sort(sorted[:])
+	return sorted[len(sorted)/2]
+}
+
 // expectedUntil is how long it is worth waiting for the idle queue's next request, given that
 // pauses up to limit are worth sitting out.
 func (q *Queue) expectedUntil(limit time.Duration) time.Duration {
-	sorted := q.pauses
-	slices.Sort(sorted[:])
-	usual := sorted[len(sorted)/2]
+	usual := q.usualPause()
 	if usual > limit {
 		return q.idleSince
 	}

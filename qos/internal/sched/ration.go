@@ -12,8 +12,9 @@ const (
 	rationCut      = 4
 	rationGain     = 1.03
 	rationRecovery = 1.25
-	// minRation leaves moves and best-effort volumes something, whatever happens.
-	minRation = 0.05
+	// Whatever happens, those with no guarantee keep minRation. The others' may fall to leastRation.
+	minRation   = 0.05
+	leastRation = 0.01
 	// rationLife is how long a ration outlasts the last volume that it could be judged by.
 	rationLife = 2 * time.Second
 	// rationCredit is how late a queue may come for its ration, as it does after a timer, and lose none.
@@ -63,7 +64,11 @@ func (d *Device) takeRation(now time.Duration, q *Queue, cost time.Duration) (ra
 		return false
 	}
 	takers := max(len(d.wake)+len(d.tiers[overcommitted])+len(d.tiers[bestEffort]), 1)
-	pause := min(float64(cost)*float64(takers)/r.limit, float64(starvationLimit))
+	limit := r.limit
+	if !q.admission.Guaranteed {
+		limit = max(limit, minRation)
+	}
+	pause := min(float64(cost)*float64(takers)/limit, float64(starvationLimit))
 	q.rationAt = max(q.rationAt, now-rationCredit) + time.Duration(pause)
 	return true
 }
@@ -90,7 +95,7 @@ func (d *Device) cutRation(now time.Duration, late *Account) {
 	if !r.holds(now) || r.limit >= r.safe {
 		r.safe = use / 2
 	}
-	r.limit, r.until, r.cutAt = max(use/rationCut, minRation), now+rationLife, now
+	r.limit, r.until, r.cutAt = max(use/rationCut, leastRation), now+rationLife, now
 }
 
 // raiseRation says that a guaranteed volume which might have been late was not.

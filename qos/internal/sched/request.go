@@ -34,6 +34,8 @@ type Work struct {
 	Purpose Purpose
 	// Scatter is the time that the device is expected to add, for a transfer that is in several places there.
 	Scatter time.Duration
+	// Merged is how many more requests the reference would have been given for the same transfer.
+	Merged int
 	// Reshapes says that a Sync covers a new name or length.
 	Reshapes bool
 	// Background work has no program waiting for it, and lets the queue's other work pass.

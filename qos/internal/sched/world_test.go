@@ -45,12 +45,16 @@ type tenant struct {
 	depth      int
 	think      time.Duration
 	from       time.Duration // when it starts
+	background bool
+	then       []Work // what follows each transfer at once, such as a sync
 }
 
 type outcome struct {
 	iops    float64
 	longest time.Duration // of its requests' latencies
+	p95     time.Duration // of the same
 	usage   Usage
+	flushes int // of the drive's cache, that its writes were told to make
 }
 
 const (
@@ -67,6 +71,7 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 		r    *Request
 		done bool
 	}
+	steps, latencies := map[*Request]int{}, make([][]time.Duration, len(tenants))
 	var events []event // latest first
 	post := func(e event) {
 		i, _ := slices.BinarySearchFunc(events, e, func(a, b event) int { return int(b.at - a.at) })
@@ -101,15 +106,25 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 			i := e.r.Owner.(int)
 			if tn := tenants[i]; e.done {
 				d.Done(now, e.r)
-				outcomes[i].iops += 1 / (length - tn.from).Seconds()
-				outcomes[i].longest = max(outcomes[i].longest, now-e.r.arrival)
-				post(event{at: now + tn.think + turnaround, r: e.r})
+				latencies[i] = append(latencies[i], now-e.r.arrival)
+				if e.r.EmptiesCache {
+					outcomes[i].flushes++
+				}
+				pause := turnaround
+				if steps[e.r] = (steps[e.r] + 1) % (1 + len(tn.then)); steps[e.r] == 0 {
+					outcomes[i].iops += 1 / (length - tn.from).Seconds()
+					pause += tn.think
+				}
+				post(event{at: now + pause, r: e.r})
+			} else if step := steps[e.r]; step > 0 {
+				e.r.Work = tn.then[step-1]
+				d.Submit(now, queues[i], e.r)
 			} else {
 				const file = 16 << 30
 				if cursors[i] += tn.size; !tn.sequential {
 					cursors[i] = random.Int64N(file/tn.size) * tn.size
 				}
-				e.r.Request = learn.Request{Op: tn.op, Address: cursors[i], Size: tn.size}
+				e.r.Work = Work{Request: learn.Request{Op: tn.op, Address: cursors[i], Size: tn.size}, Background: tn.background}
 				d.Submit(now, queues[i], e.r)
 			}
 		}
@@ -118,7 +133,7 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 			if r, retryAt = d.Next(now); r == nil {
 				break
 			}
-			placed := r.Request
+			placed := onDrive(r.Work)
 			placed.Address = (placed.Address + int64(r.Owner.(int))*(20<<30)) % disk.Capacity()
 			post(event{at: disk.Serve(now, placed), r: r, done: true})
 		}
@@ -128,8 +143,19 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 	}
 	for i, q := range queues {
 		outcomes[i].usage = UsageOf(q.account, length)
+		if slices.Sort(latencies[i]); len(latencies[i]) > 0 {
+			outcomes[i].longest, outcomes[i].p95 = slices.Max(latencies[i]), latencies[i][len(latencies[i])*95/100]
+		}
 	}
 	return outcomes
+}
+
+// onDrive has syncs and metadata write to a journal, which lies apart from the data.
+func onDrive(w Work) learn.Request {
+	if w.Kind == Transfer {
+		return w.Request
+	}
+	return learn.Request{Op: learn.Write, Address: 17 << 30, Size: max(w.Size, 4<<10)}
 }
 
 // alone is the tenant's throughput on a drive of its own, with no scheduler.
@@ -144,7 +170,11 @@ func alone(t testing.TB, host string, tn tenant) float64 {
 			address = random.Int64N(16<<30/tn.size) * tn.size
 		}
 		i := slices.Index(ready, slices.Min(ready))
-		ready[i] = disk.Serve(ready[i], learn.Request{Op: tn.op, Address: address, Size: tn.size}) + tn.think + turnaround
+		ready[i] = disk.Serve(ready[i], learn.Request{Op: tn.op, Address: address, Size: tn.size}) + turnaround
+		for _, w := range tn.then {
+			ready[i] = disk.Serve(ready[i], onDrive(w)) + turnaround
+		}
+		ready[i] += tn.think
 	}
 	return requests / slices.Max(ready).Seconds()
 }

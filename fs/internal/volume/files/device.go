@@ -48,11 +48,19 @@ func (s device) RunLimits() (bytes int64, pieces int) {
 }
 
 // notePieces learns what each further file adds to a run. It goes by the worst of late, since a run cannot be called back.
-func (s device) notePieces(r *writebehind.Run[*File], took time.Duration) {
+func (s *site) notePieces(w qos.Work, pieces int, took time.Duration) {
+	if pieces == 1 {
+		return
+	}
 	t := &s.disk.Traits
-	took -= t.Random[learn.Write] + time.Duration(float64(r.Work.Size)/t.BytesPerSecond[learn.Write]*1e9)
-	each := min(max(took, 0)/time.Duration(len(r.Pieces)-1), t.Random[learn.Write])
+	took -= t.Random[w.Op] + time.Duration(float64(w.Size)/t.BytesPerSecond[w.Op]*1e9)
+	each := min(max(took, 0)/time.Duration(pieces-1), t.Random[w.Op])
 	s.pieceTime.Store(max(int64(each), s.pieceTime.Load()*15/16))
+}
+
+// scatter is what a run of so many pieces is expected to take the device, more than one piece would.
+func (s *site) scatter(pieces int) time.Duration {
+	return time.Duration(s.pieceTime.Load() * int64(pieces-1))
 }
 
 func (s device) Throttled() (resume func()) { return s.set.Account.Throttle() }
@@ -62,16 +70,14 @@ func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inli
 		return func() {}, true
 	}
 	c := task.Daemon()
-	r.Work.Scatter = time.Duration(s.pieceTime.Load() * int64(len(r.Pieces)-1))
+	r.Work.Scatter = s.scatter(len(r.Pieces))
 	granted := c.Turn.Ask(s.queue, r.Work)
 	return func() {
 		if granted || s.waitForTurn(c) == nil {
 			defer s.leave(c, r.Work)
 			start := time.Now()
-			if s.writeOut(r.Pieces); len(r.Pieces) > 1 {
-				s.notePieces(r, time.Since(start))
-			}
-			if c.Turn.EmptiesCache() {
+			s.writeOut(r.Pieces)
+			if s.notePieces(r.Work, len(r.Pieces), time.Since(start)); c.Turn.EmptiesCache() {
 				s.emptyCache(r.Files()...)
 			}
 		}
@@ -82,10 +88,8 @@ func (s device) writeOut(pieces []writebehind.Piece[*File]) {
 	if !s.disk.Real() {
 		return
 	}
-	if len(pieces) > 1 { // so that the device gets them together
-		for _, p := range pieces {
-			s.onPiece(p, (*backing.File).StartFlush)
-		}
+	if len(pieces) > 1 {
+		s.startTogether(pieces)
 	}
 	for _, p := range pieces {
 		if p.Len() < uncachedBytes {
@@ -93,6 +97,17 @@ func (s device) writeOut(pieces []writebehind.Piece[*File]) {
 		} else {
 			s.onPiece(p, (*backing.File).Evict)
 		}
+	}
+}
+
+// startTogether is when the backing gives new files their blocks. On a disk no other run may come between them.
+func (s device) startTogether(pieces []writebehind.Piece[*File]) {
+	if s.disk.Traits.Seeks {
+		s.placing.Lock()
+		defer s.placing.Unlock()
+	}
+	for _, p := range pieces {
+		s.onPiece(p, (*backing.File).StartFlush)
 	}
 }
 

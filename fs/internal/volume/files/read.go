@@ -66,9 +66,13 @@ func (f *File) read(c *task.Caller, p []byte, off int64, mode ReadMode) (int, er
 		f.noteFillLocked(r)
 	}
 	work, rd := f.transferLocked(learn.Read, r), f.followLocked(s, r)
+	small := off == 0 && f.Size <= nearbyBytes
 	f.Unlock()
 	p = p[:r.Len()]
 	if rd != nil {
+		if small && mode.Cached {
+			s.followTree(f.Number)
+		}
 		defer f.answered(rd)
 	}
 

@@ -38,6 +38,12 @@ type reader struct {
 	progress task.Signal
 }
 
+// over reports whether it is long since the reader, if there is one, was at work.
+func (rd *reader) over(now time.Time) bool {
+	const long = 2 * time.Second
+	return rd == nil || !rd.fetching && now.Sub(rd.began) > long && now.Sub(rd.answered) > long
+}
+
 // followLocked is told of each read of f from s, and returns its reader if such are read ahead for.
 func (f *File) followLocked(s *site, r extent.Range) *reader {
 	if !s.disk.Traits.Seeks || f.set.settings.Load().Strict {

@@ -24,6 +24,7 @@ type site struct {
 	queue       *qos.Queue
 	dirty       *writebehind.Queue[*File]
 	unsynced    unsyncedFiles
+	treeReader  treeReader
 	batcher     batcher
 	batched     atomic.Int32  // reads that have not been answered
 	kernelCalls chan struct{} // has an element for each that is under way
@@ -33,11 +34,12 @@ type site struct {
 	garbageBytes            atomic.Int64 // committed or not
 	durableUntil            atomic.Int64 // see meta.Footprint
 	guaranteed              atomic.Bool
-	pieceTime               atomic.Int64 // what one more small file has lately added to a flush
+	pieceTime               atomic.Int64 // what one more small file has lately added to a run
 	// A site that is down serves nothing. It comes up once its disk is present and it has been swept.
 	down, unswept atomic.Bool
 	problem       atomic.Pointer[error] // why it stays down though its disk is there
 
+	placing     sync.Mutex // held, in a turn, to start a run of several files
 	deleting    sync.Mutex // held while garbage is deleted and its keys removed, which a move to here must not overlap
 	garbageMu   sync.Mutex // guards the rest
 	garbage     []garbage

@@ -14,6 +14,15 @@ import (
 // flushDepth is how many runs one flush keeps outstanding, as the kernel's write-back would.
 const flushDepth = 32
 
+// A cause is why data is flushed.
+type cause int
+
+const (
+	inBackground cause = iota
+	forFsync
+	forSyncfs
+)
+
 // A Piece is a range taken out of a file's dirty set. It weighs on the budget until it is flushed.
 type Piece[F File] struct {
 	extent.Range
@@ -39,7 +48,7 @@ func (r *Run[F]) Files() (files []F) {
 
 // flush writes out, in one ascending pass over each, what the files have dirty. If the caller
 // goes away, it starts no more, and what it has started finishes by itself.
-func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], background bool) error {
+func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], why cause) error {
 	slots := make(chan struct{}, flushDepth)
 	for range flushDepth {
 		slots <- struct{}{}
@@ -56,10 +65,12 @@ func (w *Queue[F]) flush(c *task.Caller, files []*dirtyFile[F], background bool)
 			work := f.node.Transfer(learn.Write, p.Range)
 			if r := pending; r != nil && work.Address == r.Work.Address+r.Work.Size && r.Work.Size+work.Size <= limit && len(r.Pieces) < maxPieces {
 				r.Pieces = append(r.Pieces, p)
-				r.Work.Size += work.Size
+				if r.Work.Size += work.Size; why == forFsync { // each file's own fsync would have written it
+					r.Work.Merged++
+				}
 				continue
 			}
-			work.Background = background
+			work.Background = why == inBackground
 			ready := pending
 			pending = &Run[F]{Pieces: []Piece[F]{p}, Work: work}
 			if err := w.start(c, ready, slots, false); err != nil {
@@ -152,7 +163,7 @@ func (w *Queue[F]) Drain(c *task.Caller, nodes []F) (thaw func(), err error) {
 		}
 	}
 	w.mu.Unlock()
-	if err := w.flush(c, files, false); err != nil { // writers are not held up for the bulk of it
+	if err := w.flush(c, files, forFsync); err != nil { // writers are not held up for the bulk of it
 		return nil, err
 	}
 
@@ -173,7 +184,7 @@ func (w *Queue[F]) Drain(c *task.Caller, nodes []F) (thaw func(), err error) {
 	thaw = func() { w.thaw(files) }
 
 	if len(late) > 0 {
-		err = w.flush(c, late, false)
+		err = w.flush(c, late, forFsync)
 	}
 	if err == nil {
 		err = w.awaitInFlight(c, files)
@@ -190,7 +201,7 @@ func (w *Queue[F]) FlushAll(c *task.Caller, order func(a, b F) int) error {
 	files := slices.Collect(maps.Values(w.files))
 	w.mu.Unlock()
 	slices.SortFunc(files, func(a, b *dirtyFile[F]) int { return order(a.node, b.node) })
-	if err := w.flush(c, files, false); err != nil {
+	if err := w.flush(c, files, forSyncfs); err != nil {
 		return err
 	}
 	return w.awaitInFlight(c, files)

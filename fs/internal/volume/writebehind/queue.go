@@ -238,7 +238,7 @@ func (w *Queue[F]) reviewLocked() {
 func (w *Queue[F]) flushInBackground() {
 	c := task.Daemon()
 	for files := w.takeDue(); len(files) > 0; files = w.takeDue() {
-		_ = w.flush(c, files, true) // it fails only when the volume closes, which syncs everything
+		_ = w.flush(c, files, inBackground) // it fails only when the volume closes, which syncs everything
 		w.cool(files)
 		w.emptyCacheBehind(files)
 		w.retire(files...)

@@ -2,6 +2,7 @@ package writebehind
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -145,5 +146,26 @@ func TestWhichFilesAreFlushedAtOnce(t *testing.T) {
 		if first := w.order[0] == f && w.order[1] == older; first != c.want || f.hastened() != c.want {
 			t.Errorf("%s: first: %v, hastened: %v", name, first, f.hastened())
 		}
+	}
+}
+
+func TestOnlyASmallHotSetIsAbsorbed(t *testing.T) {
+	for span, absorbed := range map[int64]bool{3000: true, 100_000: false} {
+		inVirtualTime(t, func(t *testing.T, w *Queue[*file], d *disk) {
+			const writes = 40_000
+			f, random, start := new(file), rand.New(rand.NewPCG(1, 2)), time.Now()
+			for range writes {
+				_ = w.Throttle(task.Daemon(), f)
+				w.Add(f, pages(random.Int64N(span), 1))
+				time.Sleep(time.Millisecond)
+			}
+			if took := time.Since(start); took == writes*time.Millisecond != absorbed {
+				t.Errorf("over %d pages the writes took %v", span, took)
+			}
+			time.Sleep(time.Minute)
+			if synctest.Wait(); w.Bytes() != 0 || len(d.writes) < 20 != absorbed {
+				t.Errorf("over %d pages it made %d writes, and left %d bytes", span, len(d.writes), w.Bytes())
+			}
+		})
 	}
 }

@@ -11,6 +11,8 @@ import (
 // a sync they also leave little in the drive's cache, which its next sync would have to empty.
 const (
 	waiterMemory = 10 * time.Second
+	// Another volume's bytes in flight stand for half of the request's price, or for minBooking.
+	minBooking = time.Millisecond
 	// A writer empties the cache after writing for flushRatio times as long as a flush of nothing takes.
 	flushRatio    = 8
 	minFlushBytes = 2 << 20
@@ -20,22 +22,24 @@ const (
 type waiters [2]struct {
 	queue *Queue
 	until time.Duration
+	price time.Duration // of that request
 }
 
-func (w *waiters) add(now time.Duration, q *Queue) {
-	if w[0].queue != q {
+func (w *waiters) add(now time.Duration, r *Request) {
+	if w[0].queue != r.queue {
 		w[1] = w[0]
 	}
-	w[0].queue, w[0].until = q, now+waiterMemory
+	w[0].queue, w[0].until, w[0].price = r.queue, now+waiterMemory, r.price
 }
 
-// haveOther reports whether one of them is not q.
-func (w *waiters) haveOther(now time.Duration, q *Queue) bool {
-	other := w[0]
-	if other.queue == q {
-		other = w[1]
+// other reports whether one of them is not q, and gives the least price of such a one's request.
+func (w *waiters) other(now time.Duration, q *Queue) (price time.Duration, found bool) {
+	for _, waiter := range w {
+		if waiter.queue != nil && waiter.queue != q && now < waiter.until && (!found || waiter.price < price) {
+			price, found = waiter.price, true
+		}
 	}
-	return other.queue != nil && now < other.until
+	return price, found
 }
 
 func (d *Device) noteWaiter(now time.Duration, done *Request) {
@@ -44,23 +48,26 @@ func (d *Device) noteWaiter(now time.Duration, done *Request) {
 		return
 	}
 	if q.shallow(now) {
-		d.waiters.add(now, q)
+		d.waiters.add(now, done)
 	}
 	if done.Kind == Sync || done.Kind == DataSync {
-		d.syncers.add(now, q)
+		d.syncers.add(now, done)
 	}
 }
 
 // hasEnoughInFlight reports whether q's next request must wait for one of its own. The further behind it
 // is, the more it may have.
 func (d *Device) hasEnoughInFlight(now time.Duration, q *Queue, lag time.Duration) bool {
-	if q.inFlight == 0 || !d.waiters.haveOther(now, q) {
+	price, found := d.waiters.other(now, q)
+	if q.inFlight == 0 || !found {
 		return false
 	}
 	if q.account.bestEffort.Load() {
 		lag = 0
 	}
-	return float64(q.lanes+lanesOf(q.head())) > float64(d.sharedDepth())*(1+float64(max(lag, 0))/float64(laggerThreshold))
+	next := q.head()
+	limit := max(max(price/2, minBooking).Seconds()*d.traits.BytesPerSecond[next.Op&1], float64(next.Size))
+	return float64(q.bytes+next.Size) > limit*(1+float64(max(lag, 0))/float64(roomTime/2))
 }
 
 // followCache is told of each request that starts, and marks the writes that are to empty the cache.
@@ -71,7 +78,8 @@ func (d *Device) followCache(now time.Duration, r *Request) {
 		d.unflushed = 0
 	case r.Kind == Transfer && r.Op == learn.Write:
 		limit := max(flushRatio*d.traits.DataSync.Seconds()*d.traits.BytesPerSecond[learn.Write], minFlushBytes)
-		if d.unflushed += r.Size; float64(d.unflushed) >= limit && d.syncers.haveOther(now, r.queue) {
+		_, needed := d.syncers.other(now, r.queue)
+		if d.unflushed += r.Size; needed && float64(d.unflushed) >= limit {
 			r.EmptiesCache, d.unflushed = true, 0
 		}
 	}

@@ -49,7 +49,7 @@ func (g *Gate) grantLocked(at time.Duration, own *Turn) {
 		switch t.granted = true; {
 		case t == own:
 		case t.then != nil:
-			t.then()
+			(*t.then)()
 		default:
 			t.ready <- struct{}{}
 		}

@@ -19,16 +19,18 @@ type Turn struct {
 	gate    *Gate
 	granted bool // under gate.mu
 	ready   chan struct{}
-	then    func() // under gate.mu; if not nil, it is called instead of a send to ready
+	then    *func() // under gate.mu; if not nil, it is called instead of a send to ready
 }
 
 // Ask queues for a turn and reports whether it was granted at once, which touches no timer,
 // channel or heap. If not, call Wait.
-func (t *Turn) Ask(q *Queue, w Work) (granted bool) { return t.AskThen(q, w, nil) }
+func (t *Turn) Ask(q *Queue, w Work) (granted bool) { return t.ask(q, w, nil) }
 
 // AskThen is Ask with no goroutine to wait: a turn that is not granted at once has then called when it is.
 // That must not block, nor use the gate.
-func (t *Turn) AskThen(q *Queue, w Work, then func()) (granted bool) {
+func (t *Turn) AskThen(q *Queue, w Work, then func()) (granted bool) { return t.ask(q, w, &then) }
+
+func (t *Turn) ask(q *Queue, w Work, then *func()) (granted bool) {
 	g := q.gate
 	t.gate, t.granted, t.then = g, false, then
 	t.request.Work, t.request.Owner = w, t

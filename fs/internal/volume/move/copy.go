@@ -150,7 +150,7 @@ func (m *Copy) keepUp() (stop func()) {
 	})
 	return func() {
 		close(stopping)
-		<-stopped // Check finds its error again
+		_ = <-stopped // Check finds its error again
 	}
 }
 

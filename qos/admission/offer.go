@@ -37,7 +37,9 @@ func (b *Book) Offer(volume string, reference *learn.Model, backing Backing) Off
 	}
 	o.Share = Share(reference, backing.Model) * o.Slowdown
 	o.CoreShare, o.heldCores = b.coreShare(reference), b.coreGrants[volume].share
-	o.CoresPromised = max(b.coresPromised-o.heldCores, 0)
+	if !b.coreGrants[volume].guaranteed || o.CoreShare > o.heldCores { // otherwise it has all that it needs
+		o.CoresPromised = max(b.coresPromised-o.heldCores, 0)
+	}
 	var onDevice bool
 	for _, t := range b.tenancies {
 		switch {

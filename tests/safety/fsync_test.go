@@ -56,3 +56,22 @@ func TestAnFsyncCommitsIfTheLogCannotBeSynced(t *testing.T) {
 	restartAll(h, disks)
 	harness.Must(t, holds(h.file("first"), precious(0)), holds(h.file("last"), precious(2)))
 }
+
+func TestFdatasyncCoversALostFileThatIsWrittenAnew(t *testing.T) {
+	t.Parallel()
+	hw, disks := threeDisks(t)
+	h := newHost(t, hw)
+	harness.Must(t, writeFile(h.file("file"), precious(0), true))
+	h.Stop()
+	harness.Must(t, os.Truncate(h.stored("volumes")[0], 10))
+	h.Start()
+	if _, err := os.ReadFile(h.file("file")); !errors.Is(err, unix.EIO) {
+		t.Fatalf("reading the lost file gives %v", err)
+	}
+	harness.Must(t, syncFS(h.mount), writeFile(h.file("file"), []byte("anew"), false))
+	file := openFile(t, h.file("file"), 0)
+	harness.Must(t, unix.Fdatasync(int(file.Fd())), file.Close())
+	cutPower(h, disks...)
+	restartAll(h, disks)
+	harness.Must(t, holds(h.file("file"), []byte("anew")))
+}

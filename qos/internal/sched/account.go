@@ -45,7 +45,7 @@ type Account struct {
 	// Devices use these without the lock.
 	clock atomic.Int64
 	// Background work goes by a second clock, which all work advances, so that it holds up no program. That
-	// is unless a writer waits for it, or the volume is strict.
+	// is unless a writer or a sync may be waiting for it, or the volume is strict.
 	backClock  atomic.Int64
 	oneClock   atomic.Bool
 	strict     atomic.Bool
@@ -56,7 +56,7 @@ type Account struct {
 	background       int // of those, the requests that are
 	transfers, syncs int // the outstanding ones of these kinds
 	awaited          int // calls, holds, and outstanding requests that a program waits for
-	throttled        int // holds for want of room in the cache
+	holds, throttled int // the latter are for want of room in the cache
 	depth            int // the most transfers outstanding lately
 	depthSeen        time.Duration
 	changed          time.Duration
@@ -110,7 +110,7 @@ func SetPromise(a *Account, now time.Duration, reference *learn.Model, strict bo
 	a.bestEffort.Store(reference == nil)
 	a.clock.Store(int64(now))
 	a.backClock.Store(int64(now))
-	a.oneClock.Store(a.strict.Load() || a.throttled > 0)
+	a.oneClock.Store(a.strict.Load() || a.holds > 0)
 }
 
 // Hold counts one more, or for -1 one fewer, of the waits of its program on something other than a
@@ -119,10 +119,10 @@ func Hold(a *Account, now time.Duration, n int, throttled bool) {
 	a.mu.Lock()
 	a.advanceLocked(now)
 	a.outstanding += n
-	if a.awaited += n; throttled {
+	if a.awaited, a.holds = a.awaited+n, a.holds+n; throttled {
 		a.throttled += n
-		a.oneClock.Store(a.strict.Load() || a.throttled > 0)
 	}
+	a.oneClock.Store(a.strict.Load() || a.holds > 0)
 	a.mu.Unlock()
 }
 
@@ -328,7 +328,10 @@ func (a *Account) chargeLocked(now time.Duration, w Work, maxLead time.Duration)
 		}
 		clock.Store(int64(next))
 	}
-	if advance(&a.backClock, max(time.Duration(a.backClock.Load()), now-SlotLength)); !w.Background || a.oneClock.Load() {
+	// Background work that goes before its time, in time that is owed, does so at its program's cost.
+	back := max(time.Duration(a.backClock.Load()), now-SlotLength)
+	early := back > now+SlotLength && maxLead > SlotLength
+	if advance(&a.backClock, min(back, now+2*SlotLength)); !w.Background || early || a.oneClock.Load() {
 		advance(&a.clock, time.Duration(a.clock.Load()))
 	}
 	return price

@@ -131,7 +131,9 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	d.progress = now
 	d.inFlight--
 	d.lanesTaken -= lanesOf(r)
-	q.inFlight--
+	if q.inFlight--; !r.Background {
+		q.forProgram, q.programAt = q.forProgram-1, now
+	}
 	q.lanes, q.bytes = q.lanes-lanesOf(r), q.bytes-r.Size
 	if q.booked -= r.estimate; r.tier != guaranteed {
 		d.ration.finished += r.estimate
@@ -174,7 +176,9 @@ func (d *Device) dispatch(now time.Duration, q *Queue, t tier) *Request {
 	r := q.head()
 	q.list(r).remove(r)
 	if q.passed++; r.Background {
-		q.passed = 0
+		q.passed, q.flushAt = 0, now
+	} else {
+		q.forProgram++
 	}
 	r.estimate = d.estimate(q, r)
 	r.tier, r.start, r.billedAt = t, now, d.billed

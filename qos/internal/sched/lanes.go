@@ -78,7 +78,7 @@ func (q *Queue) awaitedUntil() time.Duration {
 
 // lagging returns the queue that is catching up, if it is still at work.
 func (d *Device) lagging(now time.Duration) *Queue {
-	if l := d.lagger; l != nil && l.waiting+l.inFlight == 0 && now >= l.awaitedUntil() {
+	if l := d.lagger; l != nil && (l.account.bestEffort.Load() || l.waiting+l.inFlight == 0 && now >= l.awaitedUntil()) {
 		d.lagger = nil
 	}
 	return d.lagger
@@ -88,7 +88,7 @@ func (d *Device) lagging(now time.Duration) *Queue {
 func (d *Device) noteLag(now time.Duration, q *Queue) {
 	lag := q.account.lag(now)
 	switch {
-	case lag <= 0 || q.account.bestEffort.Load():
+	case lag <= 0 || q.lag(now) < 0 || q.account.bestEffort.Load():
 		if d.lagger == q {
 			d.lagger = nil
 		}

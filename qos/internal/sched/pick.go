@@ -28,7 +28,8 @@ const (
 func (d *Device) classify(now time.Duration, q *Queue) {
 	a := q.account
 	lag := q.lag(now)
-	q.backDue = lag < 0 || a.backLag(now) >= 0 // in spare time no clock counts
+	q.backDue = lag < 0 || a.backLag(now) >= 0 || q.flushStarves(now) // in spare time no clock counts
+	d.ration.count(q)
 	t, wakeAt := q.dueTier(), now
 	switch {
 	case q.waiting == 0 || d.hasEnoughInFlight(now, q, lag):

@@ -87,3 +87,22 @@ func TestBackgroundWorkIsGuaranteedToo(t *testing.T) {
 		t.Errorf("it gets %.0f of its 60 IOPS", got)
 	}
 }
+
+func TestAReaderAndItsFlushesShareOnePromise(t *testing.T) {
+	t.Parallel()
+	for host, length := range map[string]time.Duration{"hdd-15k": runTime, "sata-ssd": runTime / 10} {
+		for _, think := range []time.Duration{0, 10 * time.Millisecond} {
+			reader := promised("random", "iops=50")
+			reader.think = think
+			flusher := tenant{op: learn.Write, size: 4 << 10, depth: 2, background: true, joins: true}
+			greedy := tenant{reference: "iops=1000000", size: 64 << 10, depth: 32}
+			got := run(t, host, reader, flusher, greedy)
+			if owed := got[0].owed + got[1].owed; owed < length || owed > length*13/10 {
+				t.Errorf("on %s, pausing %v, the volume is guaranteed %v in %v", host, think, owed, length)
+			}
+			if due := 1 / (20*time.Millisecond + think).Seconds(); got[0].iops < 0.9*due || got[1].longest > time.Second {
+				t.Errorf("on %s the reader gets %.0f of %.0f IOPS, and a flush takes up to %v", host, got[0].iops, due, got[1].longest)
+			}
+		}
+	}
+}

@@ -19,6 +19,8 @@ const (
 	minShare = 0.02
 	// foregroundRun is how many requests may pass a waiting background one.
 	foregroundRun = 4
+	// flushPatience is how long they may, if that one is not due.
+	flushPatience = 200 * time.Millisecond
 	// A queue is deep for depthMemory after it has had deepDepth transfers outstanding.
 	deepDepth = 6
 	maxLump   = 1500 * time.Microsecond
@@ -30,29 +32,34 @@ type Queue struct {
 	admission Admission
 
 	foreground, background fifo
-	backDue                bool // when it was last classified
-	passed                 int  // foreground requests since the last background one
 	waiting, inFlight      int
-	syncing, lanes         int           // of those in flight
-	bytes                  int64         // of those in flight
-	deepAt                 time.Duration // when it last had more than shallowDepth transfers
-	booked                 time.Duration // the estimates of the requests in flight
+	passed                 int           // foreground requests since the last background one
+	backDue                bool          // a background one may pass them, as of its last classification
+	flushAt, programAt     time.Duration // when a background request last started, and a foreground one ended
+
+	// These are of the requests in flight.
+	forProgram, syncing, lanes int
+	bytes                      int64
+	booked                     time.Duration // their estimates
 
 	// The queue is in a tier's heap while it has waiting requests, and in the device's wake heap
-	// too while its clock is ahead or it waits for its ration.
+	// too while its clock is ahead. One that is held back is in the wake heap alone, or waits for its own requests.
 	byTier, byWake position
 	used           [tierCount]time.Duration // service received in each tier; the least goes first
 
-	end int64 // of its last transfer
-	run int   // transfers in a row that began where the one before ended
+	end       int64 // of its last transfer
+	run       int   // transfers in a row that began where the one before ended
+	lastPrice time.Duration
 
-	deep                 atomic.Bool
-	deepUntil, lastPrice time.Duration
-	promptUntil          time.Duration // its program has just woken
-	catchingUp           bool          // after it has made room for another
-	rationAt             time.Duration // before which it gets nothing that is not guaranteed
-	judgedAt             time.Duration // when the ration last went by it
-	judgedLag            time.Duration
+	deepAt      time.Duration // when it last had more than shallowDepth transfers
+	deepUntil   time.Duration
+	deep        atomic.Bool
+	promptUntil time.Duration // its program has just woken
+	catchingUp  bool          // after it has made room for another
+
+	rationAt            time.Duration // before which it gets nothing that is not guaranteed
+	needy               bool          // it is among ration.needy
+	judgedAt, judgedLag time.Duration // when the ration last went by it
 
 	idleSince time.Duration
 	pauses    [5]time.Duration // the latest times from running dry to the next request
@@ -95,6 +102,16 @@ func (q *Queue) lag(now time.Duration) time.Duration {
 		return q.account.backLag(now)
 	}
 	return q.account.lag(now)
+}
+
+// flushStarves reports whether background work has been passed over for too long to go by its clock.
+func (q *Queue) flushStarves(now time.Duration) bool {
+	return q.background.head != nil && now-max(q.flushAt, q.background.head.arrival) >= flushPatience
+}
+
+// programExpected reports whether background work should wait for the program's next request, since that is behind.
+func (q *Queue) programExpected(now time.Duration) bool {
+	return (q.forProgram > 0 || now < q.programAt+briefPause) && q.account.lag(now) > 0 && !q.account.oneClock.Load() && !q.flushStarves(now)
 }
 
 // dueTier is the tier in which the queue stands when its clock is behind.

@@ -32,6 +32,7 @@ const (
 type ration struct {
 	limit, safe float64
 	until       time.Duration
+	needy       int // queues that wait, and share minRation
 	cutAt       time.Duration
 	late        *Account // that it was cut for, and does not bind; nil if there were several
 
@@ -45,6 +46,17 @@ type ration struct {
 func (r *ration) holds(now time.Duration) bool { return r.limit > 0 && now < r.until }
 
 func (r *ration) binds(now time.Duration, q *Queue) bool { return r.holds(now) && r.late != q.account }
+
+// count follows each change of q.
+func (r *ration) count(q *Queue) {
+	needy := q.waiting > 0 && !q.admission.Guaranteed && !q.account.strict.Load()
+	if needy && !q.needy {
+		r.needy++
+	} else if !needy && q.needy {
+		r.needy--
+	}
+	q.needy = needy
+}
 
 // use is the recent rate of spare work.
 func (r *ration) use(now time.Duration) float64 {
@@ -63,12 +75,11 @@ func (d *Device) takeRation(now time.Duration, q *Queue, cost time.Duration) (ra
 	} else if r.taken += cost; !r.holds(now) {
 		return false
 	}
-	takers := max(len(d.wake)+len(d.tiers[overcommitted])+len(d.tiers[bestEffort]), 1)
-	limit := r.limit
+	part := r.limit / float64(max(len(d.wake)+len(d.tiers[overcommitted])+len(d.tiers[bestEffort]), 1))
 	if !q.admission.Guaranteed {
-		limit = max(limit, minRation)
+		part = max(part, minRation/float64(max(r.needy, 1)))
 	}
-	pause := min(float64(cost)*float64(takers)/limit, float64(starvationLimit))
+	pause := min(float64(cost)/part, float64(starvationLimit))
 	q.rationAt = max(q.rationAt, now-rationCredit) + time.Duration(pause)
 	return true
 }

@@ -45,6 +45,9 @@ func (d *Device) nextInSlot(now time.Duration) (*Request, time.Duration) {
 		}
 		switch {
 		case q.waiting > 0 && !d.slotOver(now):
+			if q.foreground.head == nil && q.programExpected(now) {
+				return nil, max(q.programAt, now) + briefPause
+			}
 			return d.serveSlot(now)
 		case q.waiting == 0 && q.inFlight == 0:
 			if until := q.expectedUntil(d.pauseLimit(now)); now < until && !s.single {
@@ -114,6 +117,8 @@ func (d *Device) slotOver(now time.Duration) bool {
 	switch {
 	case s.single, s.served >= SlotLength, now-s.start >= maxSlotTime:
 		return true
+	case s.tier < spare && s.owner.foreground.head == nil && a.backLag(now) < -SlotLength && !s.owner.programExpected(now):
+		return true // its program won the slot, and its flushes have had their due
 	case a.strict.Load() && a.lag(now) < 0 && (!d.shared(now) || s.tier >= spare):
 		return true // with nobody to seek away for, a strict volume is paced request by request
 	}

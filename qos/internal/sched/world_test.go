@@ -46,12 +46,14 @@ type tenant struct {
 	think      time.Duration
 	from       time.Duration // when it starts
 	background bool
+	joins      bool   // the volume of the tenant before it
 	then       []Work // what follows each transfer at once, such as a sync
 }
 
 type outcome struct {
 	iops    float64
 	longest time.Duration // of its requests' latencies
+	owed    time.Duration // the price of those that were served as guaranteed
 	p95     time.Duration // of the same
 	usage   Usage
 	flushes int // of the drive's cache, that its writes were told to make
@@ -85,12 +87,15 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 	random := rand.New(rand.NewPCG(1, 2))
 	queues, outcomes, cursors := make([]*Queue, len(tenants)), make([]outcome, len(tenants)), make([]int64, len(tenants))
 	for i, tn := range tenants {
-		a := NewAccount()
-		if tn.reference != "" {
-			SetPromise(a, 0, model(t, tn.reference), tn.strict)
+		if tn.joins {
+			queues[i] = queues[i-1]
+		} else {
+			queues[i] = NewQueue(NewAccount())
+			d.Admit(0, queues[i], tn.admission)
 		}
-		queues[i] = NewQueue(a)
-		d.Admit(0, queues[i], tn.admission)
+		if tn.reference != "" {
+			SetPromise(queues[i].account, 0, model(t, tn.reference), tn.strict)
+		}
 		for range max(tn.depth, 1) {
 			post(event{at: tn.from + 1, r: &Request{Owner: i}})
 		}
@@ -107,6 +112,9 @@ func run(t testing.TB, host string, tenants ...tenant) []outcome {
 			if tn := tenants[i]; e.done {
 				d.Done(now, e.r)
 				latencies[i] = append(latencies[i], now-e.r.arrival)
+				if e.r.tier == guaranteed {
+					outcomes[i].owed += e.r.price
+				}
 				if e.r.EmptiesCache {
 					outcomes[i].flushes++
 				}

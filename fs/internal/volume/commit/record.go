@@ -71,8 +71,11 @@ func (k *Committer) Touch(r *Record) {
 // Log logs r, which is not locked, if it is marked Unlogged.
 func (k *Committer) Log(r *Record) { k.log(r, false) }
 
-// LogAnyway logs r, which is not locked, for a change that no fsync need wait for.
-func (k *Committer) LogAnyway(r *Record) { k.log(r, true) }
+// LogAnyway logs r, which is not locked, for a change that no fsync need wait for. It is committed as soon as an operation.
+func (k *Committer) LogAnyway(r *Record) {
+	k.log(r, true)
+	k.commitSoon()
+}
 
 func (k *Committer) log(r *Record, anyway bool) {
 	position := k.changes.Begin(changelog.Loose)

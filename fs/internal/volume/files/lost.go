@@ -45,6 +45,7 @@ func (f *File) setLostLocked(lost bool) (changed bool) {
 		f.site.lostFiles.Add(-1)
 	}
 	f.Unlogged = true
+	f.MarkVital() // after a crash, a lost file's size is not taken from its data file
 	f.touchLocked()
 	return true
 }

@@ -79,7 +79,10 @@ func (f *File) answered(rd *reader) {
 		rd.fetched = extent.Range{Start: rd.run.End, End: rd.run.End}
 	}
 	rd.wanted = wholePages(min(rd.run.End+ahead, f.Size))
-	rd.fetching = f.set.tasks.Go(func() { f.fetch(rd) })
+	f.Holds.Add(1) // it is open, so this needs no lock of the volume's, for which no read must wait
+	if rd.fetching = f.set.tasks.Go(func() { f.fetch(rd) }); !rd.fetching {
+		f.Holds.Add(-1)
+	}
 }
 
 // fetch gives up at any error, which the program's own read will then meet.
@@ -87,13 +90,11 @@ func (f *File) fetch(rd *reader) {
 	s, c := rd.site, task.Daemon()
 	scratch := buffer.Get(buffer.MaxBytes)
 	defer scratch.Put()
-	held, err := f.set.hold(f.Number)
-	if err == nil {
-		defer held.release(c)
-	}
+	defer f.release(c)
+	var err error
 	f.Lock()
 	defer f.Unlock()
-	for err == nil && held == f && f.reader == rd && rd.fetched.End < rd.wanted {
+	for err == nil && f.reader == rd && rd.fetched.End < rd.wanted {
 		r := extent.Range{Start: rd.fetched.End, End: min(rd.fetched.End+min(s.disk.RunBytes(), buffer.MaxBytes), rd.wanted)}
 		passed := extent.Range{Start: rd.fetched.Start, End: max(min(rd.run.End, rd.fetched.End)-buffer.MaxBytes, rd.fetched.Start)}
 		work := f.workLocked(learn.Read, r)

@@ -72,17 +72,19 @@ type nearbyFile struct {
 }
 
 func (s *site) fetchFiles(numbers extent.Range) {
+	var held []*File
+	for n := numbers.Start; n < numbers.End; n++ { // all before any is marked, since no read must wait for the volume's lock
+		held = append(held, s.set.holdAll(uint64(n))...)
+	}
 	var files []nearbyFile
-	for n := numbers.Start; n < numbers.End; n++ {
-		for _, f := range s.set.holdAll(uint64(n)) {
-			defer f.release(task.Daemon())
-			f.Lock()
-			if f.site == s && f.reader.over(s.set.now()) && f.Size > 0 && f.Size <= nearbyBytes {
-				f.reader = &reader{site: s, began: s.set.now(), wanted: wholePages(f.Size), fetching: true}
-				files = append(files, nearbyFile{f, f.reader, f.workLocked(learn.Read, extent.Range{End: f.reader.wanted})})
-			}
-			f.Unlock()
+	for _, f := range held {
+		defer f.release(task.Daemon())
+		f.Lock()
+		if f.site == s && f.reader.over(s.set.now()) && f.Size > 0 && f.Size <= nearbyBytes {
+			f.reader = &reader{site: s, began: s.set.now(), wanted: wholePages(f.Size), fetching: true}
+			files = append(files, nearbyFile{f, f.reader, f.workLocked(learn.Read, extent.Range{End: f.reader.wanted})})
 		}
+		f.Unlock()
 	}
 	for len(files) > 0 {
 		limit, most := device{s}.RunLimits()

@@ -87,13 +87,14 @@ func (m *Copy) Allocate() error {
 }
 
 // Transfer passes over the source once, skipping its holes. progress, if not nil, hears how many bytes it has copied.
-func (m *Copy) Transfer(progress func(bytes int64)) error {
+func (m *Copy) Transfer(progress func(bytes int64)) (err error) {
 	chunk := min(m.ReadBytes, m.FlushBytes, buffer.MaxBytes)
 	b := buffer.Get(int(chunk))
 	defer b.Put()
 	flushes := m.newFlushes()
 	defer flushes.running.Wait()
-	defer m.keepUp()()
+	stop := m.keepUp()
+	defer func() { err = cmp.Or(err, stop()) }()
 	for off, copied := int64(0), int64(0); ; {
 		var r extent.Range
 		err := m.onSource(func(source *backing.File) (err error) {
@@ -126,7 +127,7 @@ func (m *Copy) Transfer(progress func(bytes int64)) error {
 
 // keepUp flushes repeated writes in their volume's own time, until stop is called. The kernel would
 // otherwise write them in nobody's, however many they are.
-func (m *Copy) keepUp() (stop func()) {
+func (m *Copy) keepUp() (stop func() error) {
 	stopping := make(chan struct{})
 	m.SetLimit(maxMirrored)
 	stopped := m.Tasks.GoUncounted(func() (err error) {
@@ -148,9 +149,10 @@ func (m *Copy) keepUp() (stop func()) {
 		}
 		return err
 	})
-	return func() {
+	return func() error {
 		close(stopping)
-		_ = <-stopped // Check finds its error again
+		m.SetLimit(0)
+		return <-stopped
 	}
 }
 

@@ -38,7 +38,7 @@ type Data interface {
 // remembers: the kernel's name for it is its number.
 type Node struct {
 	Data    Data         // nil unless it is a regular file
-	Holds   atomic.Int32 // opens, moves and barriers; raised only under the volume's lock
+	Holds   atomic.Int32 // opens, moves and barriers; raised from 0 only under the volume's lock
 	FoundAs Name         // by the kernel, most lately; under the volume's lock
 
 	commit.Record        // whose lock guards the rest

@@ -85,6 +85,12 @@ func (t *Turn) withdraw() (withdrawn bool) {
 // Done gives the turn back once the device has finished the request.
 func (t *Turn) Done() { t.gate.change(func(now time.Duration) { t.gate.device.Done(now, &t.request) }) }
 
-// EmptiesCache reports whether the turn, which is for a write, includes a flush of the drive's cache after
-// that. Other volumes' syncs would otherwise pay for what writers leave there.
-func (t *Turn) EmptiesCache() bool { return t.request.EmptiesCache }
+// EmptyCacheIfDue follows the write that the turn is for. It calls flush if the turn includes emptying the
+// drive's cache: other volumes' syncs would otherwise pay for what writers leave there.
+func (t *Turn) EmptyCacheIfDue(flush func()) {
+	if t.request.EmptiesCache {
+		start := now()
+		flush()
+		t.request.FlushTime = now() - start
+	}
+}

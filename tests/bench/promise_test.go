@@ -125,7 +125,7 @@ func emulatedDisk(b *testing.B, drive string) string {
 	d.State = filepath.Join(memory, "state")
 	d.Start()
 	d.Run("backing", "add", "drive", mkdir(b, memory, "data"), "--emulate", drive)
-	image := filepath.Join(d.Volume("image", "--reference", "none", "--backing", "drive"), "image")
+	image := filepath.Join(d.Volume("image", "--backing", "drive"), "image")
 	harness.Output(b, exec.Command("fallocate", "-l", "2G", image))
 	harness.Output(b, exec.Command("mkfs.ext4", "-q", "-b4096", "-Enodiscard,lazy_itable_init=0,lazy_journal_init=0", image))
 	loop := strings.TrimSpace(harness.Output(b, exec.Command("losetup", "--find", "--show", "--direct-io=on", image)))

@@ -29,6 +29,7 @@ type Device struct {
 	lanesBeside      int    // that may be taken while the lagger catches up
 	ration           ration
 	waiters, syncers waiters
+	flushCost        flushCost
 	unflushed        int64 // bytes written since the drive's cache was emptied
 
 	waiting, inFlight int
@@ -157,6 +158,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 	if !d.traits.Seeks {
 		d.noteLag(now, q)
 		d.noteWaiter(now, r)
+		d.noteFlush(now, r)
 		d.judge(now, r)
 	}
 }
@@ -165,7 +167,7 @@ func (d *Device) Done(now time.Duration, r *Request) {
 func (d *Device) Load(now time.Duration) Load {
 	d.advance(now)
 	l := Load{Busy: d.busy, Shared: d.shared(now), Slowdown: float64(d.observed+slowdownPrior) / float64(d.modelled+slowdownPrior)}
-	if d.inFlight > 0 {
+	if l.Slowdown = max(l.Slowdown, d.flushCost.slowdown(now)); d.inFlight > 0 {
 		l.Stalled = now - d.progress
 	}
 	return l

@@ -1,6 +1,7 @@
 package sched
 
 import (
+	"math"
 	"testing"
 	"time"
 
@@ -119,6 +120,26 @@ func TestShortCoresCutTheRationOfAllButTheLateVolume(t *testing.T) {
 		ShareCores(late.now, []*Account{late.Account}, 2, float64(pressure)).Apply(late.now, d)
 		if mine, others := d.ration.binds(late.now, late.queue), d.ration.binds(late.now, other); mine || others != (pressure == 1) {
 			t.Errorf("at a pressure of %d the ration binds the late volume: %v; the other: %v", pressure, mine, others)
+		}
+	}
+}
+
+func TestASlowFlushCountsAsASlowDeviceForAWhile(t *testing.T) {
+	for _, part := range []float64{0.1, 1} { // of the time that the writes take
+		r := newRig(t)
+		d, writer := r.device, NewQueue(NewAccount())
+		r.serve(Work{Kind: Sync}, ms)
+		for range 2000 {
+			request := &Request{Work: Work{Request: learn.Request{Op: learn.Write, Size: 1 << 20}}}
+			d.Submit(r.now, writer, request)
+			if d.Next(r.now); request.EmptiesCache {
+				request.FlushTime = d.traits.DataSync + time.Duration(part*float64(request.flushBytes)/d.traits.BytesPerSecond[learn.Write]*1e9)
+			}
+			r.now += request.estimate + request.FlushTime
+			d.Done(r.now, request)
+		}
+		if got, later := d.Load(r.now).Slowdown, d.Load(r.now+flushMemory).Slowdown; math.Abs(got-1-math.Floor(part)) > 0.1 || later > 1.01 {
+			t.Errorf("with flushes of %v the slowdown is %.2f, and later %.2f", part, got, later)
 		}
 	}
 }

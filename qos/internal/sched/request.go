@@ -49,12 +49,15 @@ type Request struct {
 	Owner any
 	// EmptiesCache is set on a write that is to be followed, in its turn, by a flush of the drive's cache.
 	EmptiesCache bool
+	// FlushTime is how long that took. The shell sets it before Done, if it has made one.
+	FlushTime time.Duration
 
 	queue      *Queue
 	next, prev *Request
 	tier       tier
 	depth      int
-	first      bool // its program had been idle
+	flushBytes int64 // that the cache is thought to hold
+	first      bool  // its program had been idle
 	arrival    time.Duration
 	start      time.Duration
 	price      time.Duration // on the reference

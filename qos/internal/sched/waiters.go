@@ -72,7 +72,7 @@ func (d *Device) hasEnoughInFlight(now time.Duration, q *Queue, lag time.Duratio
 
 // followCache is told of each request that starts, and marks the writes that are to empty the cache.
 func (d *Device) followCache(now time.Duration, r *Request) {
-	r.EmptiesCache = false
+	r.EmptiesCache, r.FlushTime = false, 0
 	switch {
 	case r.Kind == Sync || r.Kind == DataSync:
 		d.unflushed = 0
@@ -80,7 +80,44 @@ func (d *Device) followCache(now time.Duration, r *Request) {
 		limit := max(flushRatio*d.traits.DataSync.Seconds()*d.traits.BytesPerSecond[learn.Write], minFlushBytes)
 		_, needed := d.syncers.other(now, r.queue)
 		if d.unflushed += r.Size; needed && float64(d.unflushed) >= limit {
-			r.EmptiesCache, d.unflushed = true, 0
+			r.EmptiesCache, r.flushBytes, d.unflushed = true, d.unflushed, 0
 		}
 	}
+}
+
+// A flushCost is what emptying the cache adds to writing. A drive that takes writes faster than it can
+// keep them is slower than its model beside a volume that syncs.
+type flushCost struct {
+	flushing, writing time.Duration
+	until             time.Duration
+}
+
+const (
+	flushWindow = time.Second // of writing
+	flushPrior  = 50 * time.Millisecond
+	flushMemory = 10 * time.Minute
+	// Less than notableFlushCost may be the host's noise.
+	notableFlushCost = 0.25
+)
+
+func (d *Device) noteFlush(now time.Duration, done *Request) {
+	c := &d.flushCost
+	if done.FlushTime == 0 {
+		return
+	} else if now >= c.until {
+		*c = flushCost{}
+	}
+	writing := time.Duration(float64(done.flushBytes) / d.traits.BytesPerSecond[learn.Write] * 1e9)
+	c.flushing += min(max(done.FlushTime-d.traits.DataSync, 0), 4*writing)
+	if c.writing, c.until = c.writing+writing, now+flushMemory; c.writing > flushWindow {
+		c.flushing, c.writing = c.flushing/2, c.writing/2
+	}
+}
+
+// slowdown is 0 if there is none to speak of.
+func (c *flushCost) slowdown(now time.Duration) float64 {
+	if part := float64(c.flushing) / float64(c.writing+flushPrior); now < c.until && part >= notableFlushCost {
+		return 1 + part
+	}
+	return 0
 }

@@ -77,9 +77,8 @@ func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inli
 			defer s.leave(c, r.Work)
 			start := time.Now()
 			s.writeOut(r.Pieces)
-			if s.notePieces(r.Work, len(r.Pieces), time.Since(start)); c.Turn.EmptiesCache() {
-				s.emptyCache(r.Files()...)
-			}
+			s.notePieces(r.Work, len(r.Pieces), time.Since(start))
+			c.Turn.EmptyCacheIfDue(func() { s.emptyCache(r.Files()...) })
 		}
 	}, granted && (last || s.disk.Instant())
 }

@@ -66,8 +66,8 @@ func (m *mover) inTurn(c *task.Caller, s *site, own bool, op learn.Op, r extent.
 	work.Purpose = qos.Extra
 	return s.inTurn(c, queue, work, func() error {
 		err := do()
-		if err == nil && c.Turn.EmptiesCache() && s.disk.Real() {
-			err = s.disk.Dir.FlushDevice()
+		if err == nil && s.disk.Real() {
+			c.Turn.EmptyCacheIfDue(func() { err = s.disk.Dir.FlushDevice() })
 		}
 		return err
 	})

@@ -93,10 +93,8 @@ func (f *File) write(c *task.Caller, s *site, p []byte, off int64, mode WriteMod
 		return 0, err
 	}
 	defer s.leave(c, work)
-	if count, err = f.store(s, p, off, mode); c.Turn.EmptiesCache() {
-		s.emptyCache(f)
-	}
-	return count, err
+	defer c.Turn.EmptyCacheIfDue(func() { s.emptyCache(f) })
+	return f.store(s, p, off, mode)
 }
 
 // coldEdge finds a page that r covers in part, and that would have to come from the device.

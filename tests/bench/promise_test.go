@@ -60,7 +60,8 @@ func BenchmarkPromise(b *testing.B) {
 		return due[p.name]
 	}
 
-	d, shared := harness.New(b), scratchIn(b, *sharedDir)
+	shared := scratchIn(b, *sharedDir) // first, so that it outlasts the daemon
+	d := harness.New(b)
 	if *stateThere {
 		d.State = filepath.Join(shared, "state")
 	}

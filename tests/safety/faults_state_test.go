@@ -79,7 +79,8 @@ func TestFailedCommitIsReportedAndTriedAgain(t *testing.T) {
 	contents := pattern(0, 0, 8*kib)
 	harness.Must(t, writeFile(h.file("old"), contents, true))
 	disarm := h.arm("meta.write", "eio")
-	wantErrno(t, "syncing a new file", writeFile(h.file("new"), contents, true), syscall.EIO)
+	harness.Must(t, writeFile(h.file("new"), contents, false), lacks(h.Try("volume", "sync", "v").Stderr, "input/output error"))
+	wantErrno(t, "syncing a new file", syncPath(h.file("new")), syscall.EIO)
 	harness.Must(t, os.Remove(h.file("old")))
 	wantErrno(t, "syncing the directory", syncPath(h.mount), syscall.EIO)
 	if files := h.stored("volumes"); len(files) != 2 {

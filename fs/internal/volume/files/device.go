@@ -63,6 +63,8 @@ func (s *site) scatter(pieces int) time.Duration {
 	return time.Duration(s.pieceTime.Load() * int64(pieces-1))
 }
 
+func (s device) SharedDisk() bool { return s.disk.Traits.Seeks && s.disk.Gate.Load().Shared }
+
 func (s device) Throttled() (resume func()) { return s.set.Account.Throttle() }
 
 func (s device) Submit(r *writebehind.Run[*File], last bool) (write func(), inline bool) {

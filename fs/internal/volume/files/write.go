@@ -174,7 +174,7 @@ func (f *File) recordWrite(s *site, r extent.Range, claimed int64, mode WriteMod
 		f.Size, f.grown = r.End, true
 		f.touchLocked()
 	}
-	if f.noteDataLocked(r); !mode.Uncached && !mode.Mapped {
+	if !mode.Uncached && !mode.Mapped {
 		f.noteFillLocked(r)
 	}
 	f.changedLocked()
@@ -190,6 +190,7 @@ func (f *File) recordWrite(s *site, r extent.Range, claimed int64, mode WriteMod
 		}
 	}
 	f.setUsedLocked(s, used, claimed)
+	f.noteDataLocked(r) // only now, or a stat could count the blocks neither as stored to a mapping nor as written
 	seen = !f.TimesUnseen
 	f.Unlock()
 	return seen

@@ -25,13 +25,15 @@ func (w *Queue[F]) tariffOf(f *dirtyFile[F]) Tariff {
 	t := w.tariff
 	if f.hot {
 		t.perRange /= hotDiscount
+	} else if w.shared {
+		t.perRange *= sharedWeight
 	}
 	return t
 }
 
-// followHeatLocked is told of each write to a queued file.
-func (w *Queue[F]) followHeatLocked(f *dirtyFile[F], written extent.Range) {
-	if f.written += written.Len(); !f.hot && len(f.set.Ranges()) >= hotRanges && f.written > f.set.Bytes() {
+// followHeatLocked is told of each write to a queued file, and whether it met data that was dirty.
+func (w *Queue[F]) followHeatLocked(f *dirtyFile[F], written extent.Range, rewrites bool) {
+	if f.written += written.Len(); !f.hot && len(f.set.Ranges()) >= hotRanges && rewrites {
 		f.hot = w.mergesSoon(f, w.now())
 	} else if f.hot && !w.fitsWhileHot(f) {
 		f.hot = false

@@ -36,6 +36,8 @@ type Device[F File] interface {
 	Streams(forced bool) bool
 	// EmptyCache follows the flushing of streams that go on.
 	EmptyCache(streams []F)
+	// SharedDisk reports whether other volumes are using a device that seeks.
+	SharedDisk() bool
 	// Throttled says that a writer waits for room, until resume is called.
 	Throttled() (resume func())
 }
@@ -56,6 +58,8 @@ type Queue[F File] struct {
 	load     time.Duration
 	frozen   int // files that are
 	tickets  uint64
+	adds     int
+	shared   bool // as SharedDisk last said
 	flushing bool
 	armed    bool // the timer is set
 	hurried  bool
@@ -139,10 +143,14 @@ func (w *Queue[F]) Add(n F, r extent.Range) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	f := w.fileLocked(n)
+	if w.adds++; w.adds%sharedEvery == 0 {
+		w.shared = w.device.SharedDisk()
+	}
 	w.enqueueLocked(f)
 	w.load += w.editLocked(f, func(set *extent.Set) {
+		before := set.Bytes()
 		set.Add(r)
-		w.followHeatLocked(f, r)
+		w.followHeatLocked(f, r, set.Bytes() == before)
 	})
 	w.followStreamLocked(f, r)
 	w.reviewLocked()

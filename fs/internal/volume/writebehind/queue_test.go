@@ -33,13 +33,14 @@ func (f *file) Transfer(op learn.Op, r extent.Range) qos.Work {
 
 // A disk takes 10 ms over any write, one at a time, and notes each in pages.
 type disk struct {
-	writes  []string
-	streams bool
+	writes          []string
+	streams, shared bool
 }
 
 func (*disk) RunLimits() (int64, int) { return mib, 32 }
 func (d *disk) Streams(bool) bool     { return d.streams }
 func (*disk) EmptyCache([]*file)      {}
+func (d *disk) SharedDisk() bool      { return d.shared }
 func (*disk) Throttled() func()       { return func() {} }
 func (d *disk) Submit(r *Run[*file], _ bool) (func(), bool) {
 	return func() {
@@ -83,19 +84,22 @@ func TestDataWaitsToBeMergedOrDeleted(t *testing.T) {
 }
 
 func TestAWriterIsHeldToTheDevicesPace(t *testing.T) {
-	inVirtualTime(t, func(t *testing.T, w *Queue[*file], _ *disk) {
-		const writes = 1000 // 10 s of the disk's time
-		f, start := new(file), time.Now()
-		for i := range int64(writes) {
-			if err := w.Throttle(task.Daemon(), f); err != nil {
-				t.Fatal(err)
+	for shared, budget := range map[bool]time.Duration{false: dirtyBudget, true: dirtyBudget / sharedWeight} {
+		inVirtualTime(t, func(t *testing.T, w *Queue[*file], d *disk) {
+			const writes = 1000 // 10 s of the disk's time
+			f, start := new(file), time.Now()
+			d.shared = shared
+			for i := range int64(writes) {
+				if err := w.Throttle(task.Daemon(), f); err != nil {
+					t.Fatal(err)
+				}
+				w.Add(f, pages(2*i+1, 1))
 			}
-			w.Add(f, pages(2*i+1, 1))
-		}
-		if took, want := time.Since(start), 10*time.Second-dirtyBudget; (took - want).Abs() > 100*time.Millisecond {
-			t.Errorf("the writes took %v, want %v", took, want)
-		}
-	})
+			if took, want := time.Since(start), 10*time.Second-budget; (took - want).Abs() > 100*time.Millisecond {
+				t.Errorf("the writes took %v, want %v", took, want)
+			}
+		})
+	}
 }
 
 func TestASyncFlushesItsFileAndThenAllowsOnlyAResidue(t *testing.T) {

@@ -15,6 +15,10 @@ const (
 	maxDirtyBytes    = 256 << 20
 	maxDirtyRanges   = 16 << 10
 	maxStrictBacklog = 5 * time.Second // of reference time
+	// On a shared disk, scattered ranges weigh sharedWeight times as much. The kernel may write them back one
+	// at a time between the neighbours' requests, each of which then needs a seek too.
+	sharedWeight = 4
+	sharedEvery  = 8 // writes, at which that is looked into
 	// flushAge is how long data may wait to be overwritten, merged or deleted.
 	flushAge = 3 * time.Second
 	// Residue is so little dirty data that a sync can flush it within its own turn.

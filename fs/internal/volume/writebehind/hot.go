@@ -25,7 +25,7 @@ func (w *Queue[F]) tariffOf(f *dirtyFile[F]) Tariff {
 	t := w.tariff
 	if f.hot {
 		t.perRange /= hotDiscount
-	} else if w.shared {
+	} else if w.shared && !w.fitsWhileHot(f) { // a file needs room to show that it is hot
 		t.perRange *= sharedWeight
 	}
 	return t

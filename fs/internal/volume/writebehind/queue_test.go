@@ -93,7 +93,7 @@ func TestAWriterIsHeldToTheDevicesPace(t *testing.T) {
 				if err := w.Throttle(task.Daemon(), f); err != nil {
 					t.Fatal(err)
 				}
-				w.Add(f, pages(2*i+1, 1))
+				w.Add(f, pages(1000*i+1, 1))
 			}
 			if took, want := time.Since(start), 10*time.Second-budget; (took - want).Abs() > 100*time.Millisecond {
 				t.Errorf("the writes took %v, want %v", took, want)
@@ -157,6 +157,7 @@ func TestOnlyASmallHotSetIsAbsorbed(t *testing.T) {
 	for span, absorbed := range map[int64]bool{3000: true, 100_000: false} {
 		inVirtualTime(t, func(t *testing.T, w *Queue[*file], d *disk) {
 			const writes = 40_000
+			d.shared = true
 			f, random, start := new(file), rand.New(rand.NewPCG(1, 2)), time.Now()
 			for range writes {
 				_ = w.Throttle(task.Daemon(), f)
